@@ -1,0 +1,178 @@
+"""Finding the prices: rounds of one full pass and many quick ones, at falling ε.
+
+Given the prices λ, the paper's U has a closed form. What is left of the dual (11) is smooth and
+concave in λ ≥ 0, and its gradient is load − capacity. A full pass visits every state and decides
+convergence. It also picks the slots that matter and the states that carry flow; the quick passes of
+the round's climb see only those.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocev.ascent import ROUNDING, Ascent, Evaluate
+from ocev.kernels.layout import NOTHING, PLAIN
+from ocev.limits import Supply
+from ocev.passes import Evaluation, Passes
+
+NEARLY_FULL = 0.7  # of its capacity: a slot this loaded joins the working set
+ROUND_GAIN = 0.02  # a round aims to cut the residual to this share
+ROUND_REACH = 5  # in units of ε: how far a price may move before the states are picked anew
+ROUND_STEPS = 60
+NEGLIGIBLE = 1e-4  # of the residual: a state with fewer vehicles is skipped for the round
+COOLING = 3  # the ratio between one ε and the next
+DIRECT = 8  # an ε within this factor of the natural one needs no stages on the way
+ROUGH = 0.1  # of the largest capacity that binds: the tolerance at all but the last ε
+PATIENCE = 8  # rounds without a new lowest residual before the search gives up
+
+
+@dataclass(frozen=True)
+class State:
+    """Prices by slot, and what a full pass found at them."""
+
+    epsilon: float
+    prices: np.ndarray
+    loads: np.ndarray
+    found: Evaluation
+    residual: float
+    value: float  # of the dual, less a constant
+
+
+class Search:
+    """The search for the prices of one expansion.
+
+    `report` is told the passes made, ε and the residual. `stalled` is called with the state and the
+    prices' growth after each round that fell short of its aim, and may raise. `supply` stands in for
+    the scenario's own capacities.
+    """
+
+    def __init__(
+        self,
+        passes: Passes,
+        max_passes: int,
+        report: Callable[[int, float, float], None] = lambda made, epsilon, residual: None,
+        stalled: Callable[[State, np.ndarray], None] = lambda state, growth: None,
+        supply: Supply | None = None,
+    ) -> None:
+        self.passes, self.expansion = passes, passes.expansion
+        self.supply = supply or self.expansion.limits.supply
+        self.max_passes, self.report, self.stalled = max_passes, report, stalled
+        self.left = max_passes
+        self.negligible = NEGLIGIBLE
+
+    def natural_epsilon(self) -> float:
+        """An ε at which prices are easy to find from nothing: half a typical move's cost."""
+        cost = self.expansion.limits.move_cost[-1]
+        return 0.5 * float(np.median(cost[cost > 0])) if (cost > 0).any() else 0.5
+
+    def run(
+        self, epsilon: float, tolerance: float, start: tuple[float, np.ndarray] | None = None
+    ) -> State:
+        """Converge at `epsilon`, from nothing or from the (ε, prices) of an earlier solution."""
+        warm, prices = start or (self.natural_epsilon(), np.zeros(len(self.supply.capacity)))
+        stages = int(np.ceil(np.log(warm / epsilon) / np.log(COOLING) - 0.5))
+        if start is None and warm < DIRECT * epsilon:
+            stages = 0
+        ladder = np.geomspace(warm, epsilon, max(stages, 0) + 1)[1 if start else 0 : -1]
+        before = None
+        for now, then in zip(ladder, [*ladder[1:], epsilon], strict=False):
+            if self.left < 3:
+                break
+            found = self._converge(now, prices, tolerance, rough=True).prices
+            # Prices are close to linear in ε once it is small.
+            prices = found
+            if before is not None:
+                trend = (found - before[1]) * (then - now) / (now - before[0])
+                prices = np.where(found > 0, np.maximum(found + trend, 0), 0)
+            before = now, found
+        return self._converge(epsilon, prices, tolerance, rough=False)
+
+    def _converge(self, epsilon: float, prices: np.ndarray, tolerance: float, rough: bool) -> State:
+        self.passes.modes[:] = PLAIN
+        ascent, working = Ascent(epsilon), np.empty(0, np.int64)
+        state = self._full_pass(epsilon, prices, 1.0)
+        lowest, waited = state.residual, 0
+        while self.left > 1 + rough and waited < PATIENCE:
+            wanted = self._wanted(state, tolerance)
+            if rough and wanted.any():
+                tolerance = max(tolerance, ROUGH * np.median(self.supply.capacity[wanted]))
+            if state.residual <= tolerance:
+                break
+            wanted[working] = False
+            working = np.append(working, np.flatnonzero(wanted))
+            aim = ROUND_GAIN * state.residual
+            aim = aim if aim > 5 * tolerance else 0.8 * tolerance
+            prices, reached = self._round(ascent, state, working, aim, 1 + rough)
+            before, state = state, self._full_pass(epsilon, prices, reached)
+            if state.value < before.value - 100 * ROUNDING * abs(before.value) and self.left > 2:
+                self.negligible *= 1e-3  # the skipped states mattered: go back and skip fewer
+                state = self._full_pass(epsilon, before.prices, before.residual)
+            elif reached > aim:
+                self.stalled(state, np.maximum(state.prices - before.prices, 0))
+            moved = np.abs(state.prices - before.prices).max() > epsilon
+            waited = 0 if state.residual < 0.9 * lowest or moved else waited + 1
+            lowest = min(lowest, state.residual)
+        return state
+
+    def _full_pass(self, epsilon: float, prices: np.ndarray, expected: float) -> State:
+        weights = self.passes.weigh(self.expansion.priced(prices), epsilon)
+        found = self.passes.evaluate(weights, self.negligible * min(max(expected, 1e-9), 1))
+        loads = self.expansion.usage.T @ found.flows
+        residual = max(found.unmet, self.supply.residual(prices, loads, epsilon).max(initial=0))
+        self.left -= 1
+        self.report(self.max_passes - self.left, epsilon, residual)
+        value = -epsilon * (self.expansion.trips["vehicles"] * found.log_sums).sum()
+        value -= self.supply.conjugate(prices)
+        return State(epsilon, prices, loads, found, float(residual), float(value))
+
+    def _wanted(self, state: State, tolerance: float) -> np.ndarray:
+        wanted = (state.prices > 0) | (state.loads > NEARLY_FULL * self.supply.capacity)
+        if self.supply.scale.any():
+            miss = self.supply.residual(state.prices, state.loads, state.epsilon)
+            wanted |= miss > max(tolerance / 10, 1e-4*state.residual)
+        return wanted
+
+    def _round(
+        self, ascent: Ascent, state: State, working: np.ndarray, aim: float, spare: int
+    ) -> tuple[np.ndarray, float]:
+        """Climb in the working set's prices. Returns all prices, and the set's residual."""
+        supply, anchor = self.supply[working], state.prices[working]
+        prices, residual = state.prices.copy(), state.residual
+        reach = max(ROUND_REACH * state.epsilon, anchor.max(initial=0) / 2)
+        climb = ascent.climb(self._quick_pass(state, working), supply, anchor)
+        for steps, point in enumerate(climb, 1):
+            prices[working] = point.prices
+            residual = float(supply.residual(point.prices, point.loads, state.epsilon).max())
+            self.report(self.max_passes - self.left, state.epsilon, residual)
+            far = np.abs(point.prices - anchor).max() > reach
+            if residual <= aim or far or steps >= ROUND_STEPS or self.left <= spare:
+                break
+        return prices, residual
+
+    def _quick_pass(self, state: State, working: np.ndarray) -> Evaluate:
+        expansion, epsilon = self.expansion, state.epsilon
+        usage = expansion.usage[:, working]
+        arc_steps = np.flatnonzero(np.diff(usage.indptr))
+        usage, cost = usage[arc_steps], expansion.cost[arc_steps]
+        transposed = usage.T.tocsr()
+        weights = self.passes.weigh(expansion.cost, epsilon)
+        watch = self.passes.watcher(state.found.pruned, arc_steps)
+        vehicles, anchor = expansion.trips["vehicles"], state.prices[working]
+        skipped = None
+
+        def evaluate(prices: np.ndarray) -> tuple[float, np.ndarray]:
+            nonlocal skipped
+            self.left -= 1
+            logs = np.maximum((cost + usage @ prices) / -epsilon, NOTHING)
+            weights.arcs[:, arc_steps] = np.exp(logs), logs
+            log_sums, flows = watch(weights)
+            loads = transposed @ flows
+            if skipped is None:
+                skipped = state.loads[working] - loads
+            value = -epsilon * (vehicles * log_sums)[log_sums > NOTHING / 2].sum()
+            return float(value + (skipped * (prices - anchor)).sum()), loads + skipped
+
+        return evaluate

@@ -1,0 +1,64 @@
+"""What ocev raises and warns of."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+
+import pandas as pd
+
+
+class ScenarioError(ValueError):
+    """Bad input. The message names the file or table, the row, the column and the mend."""
+
+
+class InfeasibleError(Exception):
+    """The fleet cannot be steered.
+
+    Attributes
+    ----------
+    why
+        ``"trip"``: some trip cannot be made even on an empty network. ``"capacity"``: each can,
+        but not all together. ``"whole vehicles"``: `dispatch` found no plan without fractions.
+    trips, limits
+        The trips and the limits at fault, as tables.
+    proven
+        False only where `dispatch` gave up without a proof.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        why: str = "capacity",
+        trips: pd.DataFrame | None = None,
+        limits: pd.DataFrame | None = None,
+        proven: bool = True,
+    ) -> None:
+        super().__init__(message)
+        self.why = why
+        self.trips = pd.DataFrame() if trips is None else trips
+        self.limits = pd.DataFrame() if limits is None else limits
+        self.proven = proven
+
+
+class PlanError(ValueError):
+    """A plan breaks a rule of its scenario."""
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """A solver stopped short of its tolerance."""
+
+
+class DataWarning(UserWarning):
+    """Input was read, but with an assumption or a loss that the user should know of."""
+
+
+def closest(word: str, known: Iterable[str], cutoff: float = 0.75) -> str | None:
+    """The known word of which `word` looks like a misspelling."""
+    return next(iter(difflib.get_close_matches(word, list(known), 1, cutoff)), None)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence to end a message with, or nothing."""
+    match = closest(word, known, 0.6)
+    return f" Did you mean {match!r}?" if match else ""

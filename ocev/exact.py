@@ -1,0 +1,76 @@
+"""`solve_exact`: the optimum at ε = 0, by column generation over itineraries."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from ocev import itineraries
+from ocev.dual import Search
+from ocev.errors import ConvergenceWarning
+from ocev.expansion import Expansion
+from ocev.master import Master
+from ocev.overload import Lookout, explain
+from ocev.passes import Passes
+from ocev.progress import Progress
+from ocev.reach import require_possible_trips
+from ocev.scenario import Scenario
+from ocev.solution import Solution
+
+GAP = 1e-10  # relative, between the cost and its lower bound
+CONGESTED_GAP = 1e-7  # a curved cost is only ever approached
+TOLERANCE = 1e-6  # vehicles
+_GUIDE_PASSES = 1000
+_GUIDE_TOLERANCE = 0.02
+
+
+def solve_exact(scenario: Scenario, *, progress: bool | None = None) -> Solution:
+    """Minimise ⟨C, M⟩ with no entropy. Vehicles may still be split; `dispatch` keeps them whole.
+
+    The result has ε = 0 and serves wherever one from `solve` does. Raises as `solve` does.
+    """
+    expansion = Expansion(scenario)
+    supply = expansion.limits.supply
+    with Passes(expansion) as passes, Progress(progress) as status:
+        require_possible_trips(passes)
+        master = Master(passes)
+        master.start(*guide(passes))
+        if not master.settle(CONGESTED_GAP if supply.scale.any() else GAP, status.update):
+            explain(passes, master.prices)
+
+    used = np.flatnonzero(master.vehicles > 0)
+    rows, vehicles, cost = master.rows[used], master.vehicles[used], master.value()
+    trips, first_rows = np.unique(expansion.trip_of_row, return_index=True)
+    listed, moves = itineraries.tables(expansion, rows, first_rows[trips >= 0][rows[:, 0]])
+    unmet = np.bincount(rows[:, 0], vehicles, len(master.demand)) - master.demand
+    excess = master.loads - supply.capacity
+    slack = excess[(master.prices > 1e-9) & (supply.scale == 0)]
+    residual = float(max(np.abs(np.append(unmet, slack)).max(initial=0), excess.max(initial=0)))
+    converged = residual <= TOLERANCE and cost - master.bound <= 1e-6 * max(cost, 1)
+    if not converged:
+        warnings.warn(
+            f"solve_exact did NOT converge: the cost {cost:.10g} is not proven (its bound is "
+            f"{master.bound:.10g}), or the flows miss by {residual:.3g} vehicles.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    shape = expansion.limits.capacity.shape
+    tables = {
+        "history": pd.DataFrame({"passes": [master.rounds], "epsilon": 0.0, "residual": residual}),
+        "itineraries": listed.assign(vehicles=vehicles),
+        "moves": moves,
+    }
+    outcome = converged, residual, cost, cost, passes.states
+    flows = master.loads.reshape(shape), master.prices.reshape(shape)
+    solution = Solution(scenario, 0.0, TOLERANCE, *outcome, *flows, tables)
+    vars(solution)["lower_bound"] = master.bound
+    return solution
+
+
+def guide(passes: Passes) -> tuple[float, np.ndarray]:
+    """A rough regularised solution, whose itineraries nearly solve the linear program already."""
+    search = Search(passes, _GUIDE_PASSES, stalled=Lookout(passes))
+    state = search.run(search.natural_epsilon() / 2, _GUIDE_TOLERANCE)
+    return state.epsilon, state.prices

@@ -1,0 +1,219 @@
+"""The charge-expanded network, in the form that the kernels walk.
+
+Three ideas carry the whole model:
+
+- An *arc* is a move (drive, charge, park) over a range of charges that it shifts by one amount. A
+  move that saturates at Q, or follows a charging curve, is several arcs.
+- A *limit* is shared by moves; `usage` maps the flow on arcs to the load on limits.
+- A *group* of trips has one destination, deadline and reserve, and so shares its messages.
+
+A *place* is a node, except that a node which may not be passed is two places: roads leave one and
+enter the other.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ocev import machine
+from ocev.errors import ScenarioError
+from ocev.limits import Limits
+from ocev.scenario import Scenario
+
+MOST_STEPS_OR_LEVELS = 32_000  # the kernels hold both in 16 bits
+_BYTES_PER_ARC_STEP = 300  # costs, weights, each batch's flows, prices, capacities and the usage matrix
+_BYTES_PER_CELL = 20  # a band, and its pruned copy
+
+# Charge ranges are half-open: low ≤ charge < high.
+ARC = np.dtype([(name, "i4") for name in ("other", "steps", "shift", "low", "high", "index")])
+TRIP = np.dtype([("origin", "i4"), ("charge", "i4"), ("earliest", "i4"), ("vehicles", "f8")], True)
+GROUP = np.dtype(
+    [(name, "i4") for name in ("sink", "twin", "latest", "reserve", "first_trip", "end_trip")]
+)
+
+
+class Graph(NamedTuple):
+    """Arcs by place: `arcs[first[0, p]:first[0, p + 1]]` leave p, and row 1 lists those that enter.
+
+    An entering arc is stored reversed, with negative `steps`, so that one kernel walks both ways.
+    """
+
+    first: np.ndarray
+    arcs: np.ndarray
+    places: int
+    width: int  # the number of arcs; an *arc-step* is numbered step × width + arc
+    horizon: int
+    levels: int
+    longest: int  # the most steps that an arc takes
+
+
+class Expansion:
+    """A scenario as arcs, limits and groups.
+
+    Attributes
+    ----------
+    entry
+        The place at which roads enter each node. They leave from the place of the node's own number.
+    move
+        The move of each arc, numbered as in `Limits`.
+    cost
+        By arc-step; infinite where the move is closed or would not end in time.
+    usage
+        (arc-steps, slots), sparse.
+    trips, groups, trip_of_row
+        The trips with equal rows added up, by group; and where each row went (−1 if it is empty).
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        nodes = scenario.nodes
+        self._index = pd.Index(nodes["node"])
+        zones = np.flatnonzero(~nodes["through"].to_numpy())
+        self.node_of_place = np.concatenate([np.arange(len(nodes)), zones])
+        self.entry = np.arange(len(nodes))
+        self.entry[zones] = len(nodes) + np.arange(len(zones))
+        self._group_trips()
+        moves = len(scenario.roads) + len(scenario.stations) + int((nodes["parking"] > 0).sum())
+        self._require_memory(moves)
+        self.limits = Limits(scenario)
+        self._build_arcs()
+        self._build_usage()
+        self.arrival_cost = scenario.arrival_weight * np.arange(scenario.max_charge, -1.0, -1)
+
+    def node_numbers(self, labels: pd.Series) -> np.ndarray:
+        return self._index.get_indexer(pd.Index(labels))
+
+    def priced(self, prices: np.ndarray, weight: float = 1) -> np.ndarray:
+        """`weight` × the cost of each arc-step, plus the prices of the slots that it uses."""
+        cost = weight * self.cost if weight else np.where(np.isinf(self.cost), np.inf, 0.0)
+        return cost + self.usage @ prices
+
+    def _require_memory(self, arcs: int) -> None:
+        steps, levels = self.scenario.horizon + 1, self.scenario.max_charge + 1
+        cells = len(self.groups) * len(self.node_of_place)
+        self.memory = steps * (arcs * _BYTES_PER_ARC_STEP + cells * _BYTES_PER_CELL)
+        machine.require_memory(
+            self.memory, f"{steps:,} steps of {arcs:,} moves and {len(self.groups):,} destinations"
+        )
+        if max(steps, levels) > MOST_STEPS_OR_LEVELS:
+            raise ScenarioError(
+                f"horizon and max_charge must be below {MOST_STEPS_OR_LEVELS:,}, whatever the "
+                "memory. Coarsen the scenario: take longer steps or larger levels."
+            )
+
+    def _group_trips(self) -> None:
+        trips, horizon = self.scenario.trips, self.scenario.horizon
+        used = np.flatnonzero(trips["vehicles"] > 0)
+        keys = np.column_stack(
+            [
+                self.node_numbers(trips["destination"]),
+                np.fmin(trips["latest"].to_numpy(), horizon),
+                trips["reserve"],
+                trips["charge"],
+                self.node_numbers(trips["origin"]),
+                np.clip(trips["earliest"].to_numpy(), 1, horizon + 1),
+            ]
+        )
+        keys, merged = np.unique(keys[used].astype(np.int64), axis=0, return_inverse=True)
+        self.trip_of_row = np.full(len(trips), -1)
+        self.trip_of_row[used] = merged.ravel()
+        self.trips = np.zeros(len(keys), TRIP)
+        self.trips["charge"], self.trips["origin"], self.trips["earliest"] = keys[:, 3:].T
+        self.trips["vehicles"] = np.bincount(merged.ravel(), trips["vehicles"].to_numpy()[used])
+
+        # Charges further apart than a vehicle can drive would only share a band full of zeros.
+        roads = self.scenario.roads
+        drain = roads["energy"].abs().sum() / max(roads["steps"].sum(), 1)
+        gap = np.diff(keys[:, :4], axis=0, prepend=-1)
+        first = np.flatnonzero(gap[:, :3].any(axis=1) | (gap[:, 3] > max(64, drain * horizon)))
+        self.groups = np.zeros(len(first), GROUP)
+        self.groups["twin"], self.groups["latest"], self.groups["reserve"] = keys[first, :3].T
+        self.groups["sink"] = self.entry[keys[first, 0]]
+        self.groups["first_trip"] = first
+        self.groups["end_trip"] = np.append(first[1:], len(keys))[: len(first)]
+
+    def _build_arcs(self) -> None:
+        top, horizon = self.scenario.max_charge, self.scenario.horizon
+        table = np.concatenate([self._road_arcs(), self._standing_arcs()])
+        table = table[np.argsort(table[:, 1], kind="stable")]
+        self._require_memory(len(table))
+        self.move, self.tail, self.head, self.steps, self.shift, self.low, self.high = table.T
+        places, number = len(self.node_of_place), np.arange(len(table))
+        steps = np.minimum(self.steps, horizon)
+        leaving = [self.head, steps, self.shift, self.low, self.high, number]
+        entering = [self.tail, -steps, -self.shift, *(table[:, 5:].T + self.shift), number]
+        by_head = np.argsort(self.head, kind="stable")
+        both = np.concatenate([np.column_stack(leaving), np.column_stack(entering)[by_head]])
+        first = [
+            np.searchsorted(self.tail, np.arange(places + 1)),
+            np.searchsorted(self.head[by_head], np.arange(places + 1)) + len(table),
+        ]
+        arcs = np.ascontiguousarray(both, np.int32).view(ARC).ravel()
+        longest = int(steps.max(initial=1))
+        self.graph = Graph(np.array(first), arcs, places, len(table), horizon, top + 1, longest)
+
+    def _road_arcs(self) -> np.ndarray:
+        """Rows of (move, tail, head, steps, shift, low, high)."""
+        roads, top = self.scenario.roads, self.scenario.max_charge
+        energy = roads["energy"].to_numpy()
+        tail, head = self.node_numbers(roads["from"]), self.entry[self.node_numbers(roads["to"])]
+        low, high = np.maximum(energy, 0), top + 1 + np.minimum(energy, 0)
+        table = np.column_stack([roads.index, tail, head, roads["steps"], -energy, low, high])
+        overflowing = [
+            (*table[road, :4], top - charge, charge, charge + 1)
+            for road in np.flatnonzero(energy < 0)
+            for charge in range(max(high[road], 0), top + 1)
+        ]
+        return np.concatenate([table[low < high], np.array(overflowing, np.int64).reshape(-1, 7)])
+
+    def _standing_arcs(self) -> np.ndarray:
+        """The same for charging and parking, at both places of a node that has two."""
+        stations, top = self.scenario.stations, self.scenario.max_charge
+        curves = self.scenario.curves.sort_values("charge")
+        points = {name: c[["charge", "rate"]].to_numpy() for name, c in curves.groupby("curve")}
+        pieces = []
+        at = self.node_numbers(stations["node"])
+        for move, node, rate, curve in zip(
+            self.limits.of("station"), at, stations["rate"], stations["curve"], strict=True
+        ):
+            gain = np.full(top + 1, rate)
+            for charge, slower in points.get(curve, ()):
+                gain[charge:] = slower
+            gain = np.minimum(gain, np.arange(top, -1, -1))
+            starts = np.flatnonzero(np.diff(gain, prepend=-1))
+            for low, high in zip(starts, [*starts[1:], top + 1], strict=True):
+                if gain[low] > 0:
+                    pieces.append((move, node, gain[low], low, high))
+        pieces += [(m, self.limits.row[m], 0, 0, top + 1) for m in self.limits.of("parking")]
+        arcs = [
+            (move, place, place, 1, *charges)
+            for move, node, *charges in pieces
+            for place in sorted({node, self.entry[node]})
+        ]
+        return np.array(arcs, np.int64).reshape(-1, 7)
+
+    def _build_usage(self) -> None:
+        limits, horizon = self.limits, self.scenario.horizon
+        step = np.arange(horizon + 1, dtype=np.int32)[:, None]
+        by_move = limits.shares[np.argsort(limits.shares[:, 0], kind="stable")]
+        bounds = np.searchsorted(by_move[:, 0], np.arange(limits.move_cost.shape[1] + 1))
+        counts = np.diff(bounds)[self.move]
+        starts = np.cumsum(counts) - counts
+        entries = by_move[np.repeat(bounds[self.move] - starts, counts) + np.arange(counts.sum())]
+        limit, delay = entries[:, 1].astype(np.int32), np.minimum(entries[:, 2], horizon)
+        slots = np.minimum(step + delay.astype(np.int32), horizon) * limits.count + limit
+        pointers = np.append(step * len(entries) + starts.astype(np.int32), np.int32(slots.size))
+        self.usage = sparse.csr_array(
+            (np.tile(entries[:, 3], horizon + 1), slots.ravel(), pointers),
+            shape=((horizon + 1) * len(self.move), (horizon + 1) * limits.count),
+        )
+        charging = limits.kind[self.move] == "station"
+        cost = limits.move_cost.take(self.move, axis=1) * np.where(charging, self.shift, 1)
+        cost[(step == 0) | (step + self.steps > horizon)] = np.inf
+        self.cost = cost.ravel()
+        if (closed := limits.supply.capacity == 0).any():
+            self.cost[self.usage @ closed > 0] = np.inf

@@ -1,0 +1,107 @@
+"""Bytes in and out: decoding, atomic writes, CSV for spreadsheets, and the shipped files."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+import secrets
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from ocev.errors import DataWarning, ScenarioError
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+]
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def shipped(folder: str) -> Path:
+    """Where `data` or `notebooks` is: inside an installed package, or beside a checkout's."""
+    package = Path(__file__).resolve().parent
+    inside = package / "_shipped" / folder
+    return inside if inside.is_dir() else package.parent / folder
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise ScenarioError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """Decode a file by its byte-order mark, else as UTF-8, else in the code page `encoding`."""
+    data = read_bytes(path)
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if marked is None and max(even, odd) > len(data[:400]) / 4:
+        marked = "utf-16-le" if odd > even else "utf-16-be"
+    for name in [marked] if marked else ["utf-8", encoding or "cp1252"]:
+        try:
+            text = data.decode(name)
+        except (UnicodeError, LookupError):
+            continue
+        if "\0" in text:
+            break
+        if name == "cp1252" and encoding is None:
+            warnings.warn(
+                f"{path.name} is not UTF-8 and was read as Windows-1252. If its names look "
+                "wrong, pass encoding=, or save it as UTF-8.",
+                DataWarning,
+                stacklevel=2,
+            )
+        return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    raise ScenarioError(
+        f"{path.name} is damaged, is not text, or is in an unknown code page. "
+        "Save it as UTF-8, or pass encoding=."
+    )
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` once the block has succeeded."""
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{secrets.token_hex(4)}.{path.name}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_csv(frame: pd.DataFrame, path: PathLike) -> None:
+    """Write a table in which no text turns into a formula when a spreadsheet opens it."""
+    frame = frame.rename(columns=_guard)
+    for column in frame.select_dtypes(exclude=["number", "bool"]):
+        frame[column] = pd.Series(map(_guard, frame[column]), frame.index, dtype=object)
+    text = frame.to_csv(index=False, lineterminator="\n")
+    write_text(path, text if text.isascii() else "\ufeff" + text)  # Excel needs the mark
+
+
+def _guard(cell: object) -> object:
+    return "'" + cell if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def unguard(cell: str) -> str:
+    """Take off the apostrophe with which `write_csv` keeps text from being a formula."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell

@@ -1,0 +1,97 @@
+"""Which states to store: those both reachable and useful, and later those that carry flow."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ocev.expansion import Graph
+from ocev.kernels.compile import helper, kernel
+from ocev.kernels.layout import LEAVING, PLAIN, Work, arcs_at, position
+
+
+@kernel
+def find(
+    graph: Graph, cost: np.ndarray, group: Any, trips: np.ndarray, index: np.ndarray, out: np.ndarray
+) -> int:
+    """Write a group's cells to the end of `out`, and return where they begin."""
+    for trip in trips[group.first_trip : group.end_trip]:
+        for step in range(trip.earliest, group.latest + 1):
+            _widen(index[position(graph, step, trip.origin)], trip.charge, trip.charge + 1)
+
+    for step in range(1, group.latest):
+        for place in range(graph.places):
+            here = index[position(graph, step, place)]
+            if here.high == 0:
+                continue
+            for arc in arcs_at(graph, LEAVING, place):
+                low, high = max(here.low, arc.low), min(here.high, arc.high)
+                is_open = cost[np.uint64(step * graph.width + arc.index)] < math.inf
+                if low < high and is_open and step + arc.steps <= group.latest:
+                    there = index[position(graph, step + arc.steps, arc.other)]
+                    _widen(there, low + arc.shift, high + arc.shift)
+
+    begin = len(out)
+    for step in range(group.latest, 0, -1):
+        for place in range(graph.places - 1, -1, -1):
+            here = index[position(graph, step, place)]
+            if here.high == 0:
+                continue
+            useful_low, useful_high = graph.levels, 0
+            if place == group.sink or place == group.twin:
+                useful_low, useful_high = group.reserve, graph.levels
+            for arc in arcs_at(graph, LEAVING, place):
+                there = index[position(graph, step + arc.steps, arc.other)]
+                low = max(there.low - arc.shift, arc.low, here.low)
+                high = min(there.high - arc.shift, arc.high, here.high)
+                if low < high and cost[np.uint64(step * graph.width + arc.index)] < math.inf:
+                    useful_low, useful_high = min(useful_low, low), max(useful_high, high)
+            here.low, here.high = max(here.low, useful_low), min(here.high, useful_high)
+            if here.low < here.high:
+                begin -= 1
+                _write(out[begin], place, step, here.low, here.high)
+            else:
+                here.low = here.high = 0
+    for cell in out[begin:]:
+        here = index[position(graph, cell.step, cell.place)]
+        here.low = here.high = 0
+    return begin
+
+
+@kernel
+def prune(
+    mode: int, graph: Graph, cells: np.ndarray, work: Work, least: float, out: np.ndarray
+) -> int:
+    """Write to `out` the bands less the states at their ends that hold under `least` vehicles."""
+    count = 0
+    least = least if mode == PLAIN else math.log(least)
+    for cell in cells:
+        base = work.index[position(graph, cell.step, cell.place)].base
+        low, high = np.int64(cell.low), np.int64(cell.high)
+        while low < high and _held(mode, work, base + low) < least:
+            low += 1
+        while low < high and _held(mode, work, base + high - 1) < least:
+            high -= 1
+        if low < high:
+            _write(out[count], cell.place, cell.step, low, high)
+            count += 1
+    return count
+
+
+@helper
+def _held(mode: int, work: Work, at: int) -> float:
+    forward, backward = work.forward[np.uint64(at)], work.backward[np.uint64(at)]
+    return forward * backward if mode == PLAIN else forward + backward
+
+
+@helper
+def _widen(band: Any, low: int, high: int) -> None:
+    band.low = min(band.low, low) if band.high else low
+    band.high = max(band.high, high)
+
+
+@helper
+def _write(cell: Any, place: int, step: int, low: int, high: int) -> None:
+    cell.place, cell.step, cell.low, cell.high = place, step, low, high

@@ -1,0 +1,53 @@
+"""The two-loop recursion of L-BFGS."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ocev.kernels.compile import kernel
+
+
+@kernel
+def newton_direction(
+    steps: np.ndarray,
+    changes: np.ndarray,
+    order: np.ndarray,
+    free: np.ndarray,
+    guessed: np.ndarray,
+    known: np.ndarray,
+    scratch: np.ndarray,
+    direction: np.ndarray,
+) -> None:
+    """Multiply `direction` by an inverse Hessian, on the `free` variables.
+
+    The Hessian is diag(`known`) plus a part seen only through past `steps` and the `changes` of
+    gradient that they caused (rows `order`, newest first), whose diagonal is about `guessed`.
+    """
+    scale, scaled = 1.0, False
+    for k in order:
+        step, change = steps[k], changes[k]
+        along = size = bend = raw_bend = raw_size = 0.0
+        for i in free:
+            along += step[i] * direction[i]
+            size += step[i] * step[i] * guessed[i]
+            bend += step[i] * step[i] * known[i]
+            raw_bend += step[i] * change[i]
+            raw_size += change[i] * change[i] / guessed[i]
+        bend += raw_bend
+        inverse = 1 / bend if bend > 1e-10 * size and size > 1e-200 else 0.0
+        if not scaled and inverse and raw_bend > 0:
+            scale, scaled = raw_size / raw_bend, True
+        share = along * inverse
+        scratch[0, k], scratch[1, k] = inverse, share
+        for i in free:
+            direction[i] -= share * (change[i] + known[i] * step[i])
+    for i in free:
+        direction[i] /= scale * guessed[i] + known[i]
+    for k in order[::-1]:
+        step, change = steps[k], changes[k]
+        along = 0.0
+        for i in free:
+            along += (change[i] + known[i] * step[i]) * direction[i]
+        share = scratch[1, k] - scratch[0, k] * along
+        for i in free:
+            direction[i] += share * step[i]

@@ -1,0 +1,179 @@
+"""Sixteen floats as one value, so that a kernel handles sixteen levels of charge at a time.
+
+Bands are a few dozen levels wide, too short for the compiler's own loop vectoriser, whose set-up and
+remainder would take most of the time. These are LLVM's portable vectors: they become AVX-512, AVX2
+or NEON as the machine allows. Nothing here checks bounds.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from ocev.kernels.compile import helper
+
+WIDTH = 16
+_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+_BITS = ir.VectorType(ir.IntType(64), WIDTH)
+_INTS = ir.VectorType(ir.IntType(32), WIDTH)
+
+
+class _Lanes(types.Type):
+    pass
+
+
+@register_model(_Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+lanes = _Lanes("lanes")
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    if value.type == _FLOATS:
+        return value
+    one = builder.insert_element(ir.VectorType(value.type, WIDTH)(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(one, one, _INTS(None))
+
+
+def _address(context: Any, builder: Any, signature: Any, array: Any, at: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [at]), _FLOATS.as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, at: Any) -> Any:
+    """array[at : at + WIDTH]"""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, *args), align=8)
+
+    return lanes(array, types.int64), code
+
+
+@intrinsic
+def store(typing: Any, array: Any, at: Any, value: Any) -> Any:
+    """array[at : at + WIDTH] = value"""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, *args[:2])
+        builder.store(_splat(builder, args[2]), address, align=8)
+
+    return types.void(array, types.int64, value), code
+
+
+@intrinsic
+def keep(typing: Any, value: Any, low: Any, high: Any, other: Any) -> Any:
+    """`value` in the lanes low ≤ lane < high, and `other` in the rest."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value, low, high, other = (_splat(builder, arg) for arg in args)
+        lane = _INTS(list(range(WIDTH)))
+        above, below = builder.icmp_signed(">=", lane, low), builder.icmp_signed("<", lane, high)
+        return builder.select(builder.and_(above, below), value, other)
+
+    return lanes(value, types.int32, types.int32, types.float64), code
+
+
+@intrinsic
+def total(typing: Any, value: Any) -> Any:
+    """The sum of the lanes, always in the same order."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = args[0]
+        for half in (1 << bit for bit in reversed(range(WIDTH.bit_length() - 1))):
+            swapped = builder.shuffle_vector(value, value, _INTS([k ^ half for k in range(WIDTH)]))
+            value = builder.fadd(value, swapped)
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return types.float64(lanes), code
+
+
+def _lanewise(build: Callable[..., Any]) -> Any:
+    """An operation on two values, each of them lanes or a float."""
+
+    @intrinsic
+    def operation(typing: Any, a: Any, b: Any) -> Any:
+        def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return build(builder, *(_splat(builder, arg) for arg in args))
+
+        return lanes(*(lanes if x == lanes else types.float64 for x in (a, b))), code
+
+    return operation
+
+
+def _define(symbols: tuple[Any, ...], instruction: str) -> None:
+    operation = _lanewise(lambda ir, a, b: getattr(ir, instruction)(a, b, flags=["contract"]))
+
+    def implement(a: Any, b: Any) -> Any:
+        def apply(a: Any, b: Any) -> Any:
+            return operation(a, b)
+
+        return apply if lanes in (a, b) else None
+
+    for symbol in symbols:
+        overload(symbol)(implement)
+
+
+_define((operator.add, operator.iadd), "fadd")
+_define((operator.sub,), "fsub")
+_define((operator.mul,), "fmul")
+_define((operator.truediv,), "fdiv")
+
+
+def _round(builder: Any, value: Any, _: Any) -> Any:
+    rint = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(_FLOATS, [_FLOATS]), f"llvm.rint.v{WIDTH}f64"
+    )
+    return builder.call(rint, [value])
+
+
+def _times_power_of_two(builder: Any, value: Any, power: Any) -> Any:
+    shift = builder.shl(builder.sext(builder.fptosi(power, _INTS), _BITS), _BITS([52] * WIDTH))
+    return builder.bitcast(builder.add(builder.bitcast(value, _BITS), shift), _FLOATS)
+
+
+def _binary_exponent(builder: Any, value: Any, _: Any) -> Any:
+    field = builder.trunc(builder.lshr(builder.bitcast(value, _BITS), _BITS([52] * WIDTH)), _INTS)
+    return builder.sitofp(builder.sub(field, _INTS([1023] * WIDTH)), _FLOATS)
+
+
+maximum = _lanewise(lambda ir, a, b: ir.select(ir.fcmp_ordered(">", a, b), a, b))
+_rint, _ldexp, _logb = map(_lanewise, (_round, _times_power_of_two, _binary_exponent))
+
+_LN2, _ROOT2 = math.log(2), math.sqrt(2)
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(11, -1, -1))
+_ATANH_SERIES = tuple(2 / k for k in range(17, 0, -2))
+
+
+@helper
+def exp(x: Any) -> Any:
+    """e^x for x below 700, to about 1e-14. Anything below −700 counts as −700."""
+    x = maximum(x, -700.0)
+    power = _rint(x * (1 / _LN2), 0.0)
+    rest = x - power * _LN2
+    series = rest * (_EXP_SERIES[0] / 12) + _EXP_SERIES[0]
+    for coefficient in _EXP_SERIES[1:]:
+        series = series * rest + coefficient
+    return _ldexp(series, power)
+
+
+@helper
+def log(x: Any) -> Any:
+    """ln x for positive x, to about 1e-15."""
+    power = _logb(x * _ROOT2, 0.0)
+    near_one = _ldexp(x, 0.0 - power)
+    z = (near_one - 1.0) / (near_one + 1.0)
+    series = z * z * _ATANH_SERIES[0] + _ATANH_SERIES[1]
+    for coefficient in _ATANH_SERIES[2:]:
+        series = series * (z * z) + coefficient
+    return series * z + power * _LN2

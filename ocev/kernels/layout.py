@@ -1,0 +1,87 @@
+"""How messages lie in memory.
+
+A *cell* is a place at the start of a step. Its *band* is the range of charges worth storing there.
+A group's cells are listed by step, and a message holds their bands back to back, each padded to
+whole lanes. `Work.index` finds a cell's band from its step and place.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from ocev.expansion import Graph
+from ocev.kernels.compile import helper
+from ocev.kernels.lanes import WIDTH
+
+CELL = np.dtype([("place", "i4"), ("step", "i2"), ("low", "i2"), ("high", "i2")])
+BAND = np.dtype([("base", "i4"), ("low", "i2"), ("high", "i2")])  # charge q is at base + q
+
+# The three arithmetics of one recursion: sums of weights, the same in logarithms (slower, but safe
+# at any ε), and the best itinerary alone.
+PLAIN, LOG, BEST = 0, 1, 2
+NOTHING = -1e300  # log 0, finite so that differences are never NaN
+LEAVING, ENTERING = 0, 1
+
+
+class Weights(NamedTuple):
+    """exp(−cost / ε) in row 0 and −cost / ε in row 1."""
+
+    arcs: np.ndarray  # by arc-step
+    arrival: np.ndarray  # by charge
+
+
+class Work(NamedTuple):
+    """One thread's scratch space. Between groups, `index` is all zeros."""
+
+    index: np.ndarray
+    backward: np.ndarray  # the paper's φ: the weight of all ways on from a state
+    forward: np.ndarray  # its φ̂ U: the weight of all ways there
+
+
+def margin(graph: Graph) -> int:
+    """Room at either end of a message for loads whose lanes are all discarded."""
+    return (2 * graph.levels // WIDTH + 2) * WIDTH
+
+
+@helper
+def position(graph: Graph, step: int, place: int) -> Any:
+    """Where a cell is in the index, which has empty rows before step 0 and after the horizon."""
+    return np.uint64((step + graph.longest) * graph.places + place)
+
+
+@numba.njit(inline="always")  # without reference counting, a function may not return a view
+def arcs_at(graph: Graph, direction: int, place: int) -> np.ndarray:
+    first = graph.first[direction]
+    return graph.arcs[np.uint64(first[np.uint64(place)]) : np.uint64(first[np.uint64(place + 1)])]
+
+
+@helper
+def locate(graph: Graph, index: np.ndarray, step: int, place: int, charge: int) -> int:
+    """Where a state is in a message, or −1."""
+    band = index[position(graph, step, place)]
+    return band.base + charge if band.low <= charge < band.high else -1
+
+
+@helper
+def log_at(mode: int, message: np.ndarray, at: int) -> float:
+    if at < 0 or (mode == PLAIN and message[at] == 0):
+        return NOTHING
+    return math.log(message[at]) if mode == PLAIN else message[at]
+
+
+@helper
+def can_stop(group: Any, step: int, place: int, charge: int) -> bool:
+    """Whether a vehicle may enter its sink."""
+    there = place == group.sink or place == group.twin
+    return there and step <= group.latest and charge >= group.reserve
+
+
+@helper
+def clear(graph: Graph, cells: np.ndarray, index: np.ndarray) -> None:
+    for cell in cells:
+        band = index[position(graph, cell.step, cell.place)]
+        band.base = band.low = band.high = 0

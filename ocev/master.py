@@ -1,0 +1,244 @@
+"""Column generation: the linear program over the itineraries found so far, solved by HiGHS.
+
+Its rows are the trips and only those slots that have been overloaded or priced. Each limit can buy
+extra capacity, for all steps at once, at a high penalty, so the program always has a solution. A
+congested slot is supplied by a mixture of points on its cost curve, which are generated too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from ocev.bound import lagrangian
+from ocev.itineraries import cost_and_usage
+from ocev.limits import Supply
+from ocev.passes import Passes
+
+FEASIBLE = 1e-9  # vehicles: an overload this small is rounding
+_DUAL, _PRIMAL = 1, 4  # HiGHS's simplex strategies
+_FEW_DRAWS = 1000  # a small fleet gets several starting itineraries per vehicle
+
+
+class Master:
+    """With `whole`, capacities are rounded down and congestion is exact at whole loads.
+
+    Attributes
+    ----------
+    rows, costs, usage
+        The itineraries (see `kernels.tracing`), their costs and their loads on the slots.
+    vehicles, loads, prices, extra
+        The last solution: by itinerary, by slot, by slot, and capacity bought by limit.
+    bound, bound_prices
+        The best Lagrangian bound so far, and where it was found.
+    """
+
+    def __init__(self, passes: Passes, seed: int = 0, whole: bool = False) -> None:
+        self.passes, self.expansion = passes, passes.expansion
+        self.seed, self.whole, self.rounds = seed, whole, 0
+        self.demand = self.expansion.trips["vehicles"].copy()
+        limits = self.expansion.limits
+        self.supply = limits.supply
+        self.capacity = limits.supply.capacity
+        if whole:
+            counted = np.bincount(limits.shares[:, 1].astype(int), limits.shares[:, 3] % 1, limits.count)
+            floors = np.where(counted == 0, np.floor(limits.capacity + FEASIBLE), limits.capacity)
+            self.capacity = floors.ravel()
+        self.rows = np.empty((0, 0), np.int32)
+        self.costs = self.vehicles = np.empty(0)
+        self.usage = sparse.csr_array((0, len(self.capacity)))
+        self.prices = self.loads = self.bound_prices = np.zeros(len(self.capacity))
+        self.extra, self.bound = np.zeros(limits.count), -np.inf
+        self.columns = np.empty(0, np.int32)  # of the itineraries, in HiGHS
+        self.row_of_slot = np.full(len(self.capacity), -1)
+        self._known: set[bytes] = set()
+        self._points: set[tuple[int, float]] = set()
+        self._column_costs: list[np.ndarray] = []
+        self._weight = 1.0
+
+        self.highs = highspy.Highs()
+        options = {"output_flag": False, "primal_feasibility_tolerance": FEASIBLE}
+        for name, value in options.items():
+            self.highs.setOptionValue(name, value)
+        self._add_rows(self.demand, self.demand, sparse.csr_array((len(self.demand), 1)))
+        self._add_columns(np.zeros(limits.count), sparse.csr_array((limits.count, 1)))
+        dearest = np.max(self.expansion.cost, where=np.isfinite(self.expansion.cost), initial=1)
+        dearest += self.supply.marginal_cost(self.capacity).max(initial=0)
+        self._penalty = 10 * (dearest * passes.graph.horizon + self.expansion.arrival_cost[0])
+        self._set_costs(1)
+
+    def start(self, epsilon: float, prices: np.ndarray) -> None:
+        """Seed the program with itineraries drawn from the regularised plan at these prices."""
+        each = max(1, _FEW_DRAWS / max(self.demand.sum(), 50))
+        counts = np.minimum(np.ceil(each * self.demand) + 1, 2000).astype(int)
+        weights = self.passes.weigh(self.expansion.priced(prices), epsilon)
+        _, rows = self.passes.itineraries(weights, lambda own, _: counts[own], self._seed(), True)
+        self.add_itineraries(rows)
+        self.add_slots(np.flatnonzero((prices > 1e-3 * epsilon) & (self.usage.sum(axis=0) > 0)))
+        self._price(prices, np.full(len(self.demand), np.inf))
+
+    def optimise(
+        self, gap: float, rounds: int = 10_000, report: Callable[[str], None] = lambda text: None
+    ) -> None:
+        """Add columns until none helps or the cost is within a relative `gap` of the bound."""
+        for _ in range(rounds):
+            worth = self.solve()
+            value = self.value()
+            report(f"{len(self.costs):,} itineraries, cost {value:,.2f}, bound {self.bound:,.2f}")
+            if self.fits() and (not self._weight or value - self.bound <= gap * value):
+                return
+            added = self._price(self.prices, worth) + self._add_points()
+            if not added or (self.fits() and value - self.bound <= gap * value):
+                return
+
+    def settle(self, gap: float, report: Callable[[str], None] = lambda text: None) -> bool:
+        """Optimise, and say whether the fleet fits. If not, `prices` prove it and `extra` mends it."""
+        self.optimise(gap, report=report)
+        if self.fits() or not self.find_room():
+            return self.fits()
+        count = len(self.extra)  # the penalty was too low: sell no more capacity
+        self.highs.changeColsBounds(count, np.arange(count), np.zeros(count), self.extra)
+        self._set_costs(1)
+        self.optimise(gap, report=report)
+        return True
+
+    def find_room(self) -> bool:
+        """Forget the costs, and buy as little capacity as possible. Says whether that is none."""
+        self._set_costs(0)
+        self.optimise(0)
+        return self.fits()
+
+    def fits(self) -> bool:
+        return bool(self.extra.max(initial=0) <= 10 * FEASIBLE)
+
+    def value(self, vehicles: np.ndarray | None = None) -> float:
+        """The true cost of the last solution, or of other `vehicles` on the itineraries."""
+        vehicles = self.vehicles if vehicles is None else vehicles
+        return float((self.costs * vehicles).sum() + self.supply.cost(self.usage.T @ vehicles).sum())
+
+    def solve(self) -> np.ndarray:
+        """Solve, adding the slots that turn out to matter. Returns what each trip's vehicle pays."""
+        while True:
+            self.highs.run()
+            if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+                self.highs.clearSolver()
+                self.highs.run()
+            if (status := self.highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+                raise RuntimeError(f"HiGHS ended with: {self.highs.modelStatusToString(status)}.")
+            solution = self.highs.getSolution()
+            values, duals = np.maximum(solution.col_value, 0), np.array(solution.row_dual)
+            self.vehicles, self.extra = values[self.columns], values[: len(self.extra)]
+            self.loads = self.usage.T @ self.vehicles
+            self.prices = np.where(self.row_of_slot < 0, 0, np.maximum(-duals[self.row_of_slot], 0))
+            self.highs.setOptionValue("simplex_strategy", _DUAL)
+            if not self.add_slots(np.flatnonzero(self.needs_row(self.loads))):
+                return duals[: len(self.demand)]
+
+    def needs_row(self, loads: np.ndarray) -> np.ndarray:
+        congested = (loads > FEASIBLE) & (self.supply.scale * self._weight > 0)
+        return (loads > self.capacity + FEASIBLE) | congested
+
+    def add_itineraries(self, rows: np.ndarray) -> int:
+        fresh = []
+        for number, key in enumerate(map(np.ndarray.tobytes, rows)):
+            if key not in self._known:
+                self._known.add(key)
+                fresh.append(number)
+        if not fresh:
+            return 0
+        rows = rows[fresh]
+        costs, usage = cost_and_usage(self.expansion, rows)
+        entries = usage.tocoo()
+        held = self.row_of_slot[entries.col] >= 0
+        columns = np.append(np.arange(len(rows)), entries.row[held])
+        in_rows = np.append(rows[:, 0], self.row_of_slot[entries.col[held]])
+        values = np.append(np.ones(len(rows)), entries.data[held])
+        added = self._add_columns(costs, sparse.csr_array((values, (columns, in_rows))))
+        self.columns = np.append(self.columns, added)
+        self.rows = np.concatenate([self.rows.reshape(-1, rows.shape[1]), rows])
+        self.costs = np.append(self.costs, costs)
+        self.vehicles = np.append(self.vehicles, np.zeros(len(rows)))
+        self.usage = sparse.vstack([self.usage, usage], format="csr")
+        return len(rows)
+
+    def add_slots(self, slots: np.ndarray) -> int:
+        """A row for each new slot, followed for a congested one by the row that mixes its points."""
+        slots = slots[(self.row_of_slot[slots] < 0) & np.isfinite(self.capacity[slots])]
+        if not len(slots):
+            return 0
+        congested = self.supply.scale[slots] > 0
+        rows = np.arange(len(slots)) + np.cumsum(congested) - congested
+        self.row_of_slot[slots] = self.highs.getNumRow() + rows
+        upper = np.ones(len(slots) + congested.sum())
+        upper[rows] = np.where(congested, 0, self.capacity[slots])
+        entries = self.usage[:, slots].tocoo()
+        values = np.append(entries.data, -np.ones(len(slots)))
+        where = np.append(rows[entries.col], rows), np.append(self.columns[entries.row], slots % len(self.extra))
+        shape = len(upper), self.highs.getNumCol()
+        self._add_rows(np.full(len(upper), -np.inf), upper, sparse.csr_array((values, where), shape=shape))
+        for share in (1 / 8, 1 / 4, 1 / 2, 3 / 4, 1):
+            self.add_points(slots[congested], share * self.capacity[slots[congested]])
+        return len(slots)
+
+    def add_points(self, slots: np.ndarray, loads: np.ndarray) -> int:
+        """Let congested slots carry these loads at their true cost."""
+        loads = np.minimum(np.round(loads, 0 if self.whole else 7), self.capacity[slots])
+        keys = list(zip(slots.tolist(), loads.tolist(), strict=True))
+        fresh = [n for n, key in enumerate(keys) if key[1] > 0 and key not in self._points]
+        self._points.update(keys)
+        if fresh:
+            slots, loads = slots[fresh], loads[fresh]
+            rows = (self.row_of_slot[slots][:, None] + (0, 1)).ravel()
+            values = np.column_stack([-loads, np.ones(len(loads))]).ravel()
+            matrix = sparse.csr_array((values, rows, np.arange(0, len(rows) + 1, 2)))
+            self._add_columns(self.supply[slots].cost(loads), matrix)
+        return len(fresh)
+
+    def congested_slots(self) -> np.ndarray:
+        return np.flatnonzero((self.row_of_slot >= 0) & (self.supply.scale > 0))
+
+    def _add_points(self) -> int:
+        slots = self.congested_slots()
+        if not self._weight or not len(slots):
+            return 0
+        best = self.supply[slots].offered(self.prices[slots])
+        tries = (np.floor(best), np.ceil(best)) if self.whole else (best,)
+        return sum(self.add_points(slots, loads) for loads in tries)
+
+    def _price(self, prices: np.ndarray, worth: np.ndarray) -> int:
+        """Add cheapest itineraries for the trips that pay more than those cost. Updates the bound."""
+        counts = np.clip(np.ceil(self.demand / 4), 1, 20).astype(int)
+
+        def wanted(own: slice, least: np.ndarray) -> np.ndarray:
+            return counts[own] * (least < worth[own] - 1e-7 - 1e-10 * np.abs(least))
+
+        weights = self.passes.weigh(self.expansion.priced(prices, self._weight), None, self._weight)
+        least, rows = self.passes.itineraries(weights, wanted, self._seed())
+        if self._weight and (bound := lagrangian(self.demand, least, self.supply, prices)) > self.bound:
+            self.bound, self.bound_prices = bound, prices
+        return self.add_itineraries(rows)
+
+    def _seed(self) -> tuple[int, int]:
+        self.rounds += 1
+        return self.seed, self.rounds
+
+    def _set_costs(self, weight: float) -> None:
+        self._weight = weight
+        costs = weight * np.concatenate(self._column_costs)
+        costs[: len(self.extra)] = self._penalty if weight else 1
+        self.highs.changeColsCost(len(costs), np.arange(len(costs)), costs)
+
+    def _add_rows(self, lower: np.ndarray, upper: np.ndarray, matrix: sparse.csr_array) -> None:
+        self.highs.addRows(len(upper), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+
+    def _add_columns(self, costs: np.ndarray, matrix: sparse.csr_array) -> np.ndarray:
+        count, first = len(costs), self.highs.getNumCol()
+        bounds = np.zeros(count), np.full(count, np.inf)
+        entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+        self.highs.addCols(count, self._weight * costs, *bounds, *entries)
+        self.highs.setOptionValue("simplex_strategy", _PRIMAL if count < first / 10 else _DUAL)
+        self._column_costs.append(costs)
+        return np.arange(first, first + count, dtype=np.int32)

@@ -1,0 +1,62 @@
+"""A schedule of whole vehicles."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ocev.files import PathLike, write_csv
+from ocev.scenario import Scenario
+from ocev.summary import Summarised
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Plan(Summarised):
+    """What each vehicle does. Made by `dispatch`.
+
+    Attributes
+    ----------
+    cost, lower_bound
+        The plan's cost, and a cost that no feasible plan can beat, even with vehicles split.
+    optimal
+        Whether it is proven that no plan of whole vehicles is cheaper.
+    """
+
+    scenario: Scenario
+    cost: float
+    lower_bound: float
+    optimal: bool
+    _vehicles: pd.DataFrame
+    _moves: pd.DataFrame
+
+    @property
+    def gap(self) -> float:
+        """The share of the cost that a better plan could save, at most."""
+        return (self.cost - self.lower_bound) / self.cost if self.cost else 0.0
+
+    @property
+    def vehicles(self) -> pd.DataFrame:
+        """A row per vehicle: trip, origin, destination, departure, arrival, charge, final_charge."""
+        return self._vehicles.copy()
+
+    @property
+    def moves(self) -> pd.DataFrame:
+        """A row per move: vehicle, trip, step, action, row, from, to, and charge at its start.
+
+        `action` is "drive", "charge" or "park", and `row` a position in the roads, stations or
+        nodes table. A vehicle that starts at its destination may have no move.
+        """
+        return self._moves.copy()
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write the moves. Names stay text in a spreadsheet, and `check_plan` reads the file."""
+        write_csv(self.moves, path)
+
+    def _facts(self) -> dict[str, str]:
+        return {
+            "vehicles": f"{len(self._vehicles):,}",
+            "cost": f"{self.cost:,.2f}",
+            "lower bound": f"{self.lower_bound:,.2f}",
+            "gap": f"{self.gap:.3%}" + (", proven optimal" if self.optimal else ""),
+        }

@@ -1,0 +1,249 @@
+"""The paper as printed, in NumPy and SciPy sparse. Numbers in brackets are its equations.
+
+This is the text to check against the paper, the tests' oracle and the benchmark's baseline. Where
+the paper prints ⊙ for a division, in (16) and Algorithm 1, we divide. As it suggests under
+Theorem 4, only the rows of φ̂ and the columns of φB that belong to a non-zero entry of R are kept:
+one per trip.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ocev import schema
+from ocev.errors import InfeasibleError, ScenarioError
+from ocev.scenario import Scenario
+
+Matrix = Any  # a NumPy array or a SciPy sparse array
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The data of problem (10). C stores only its finite entries, zeros included."""
+
+    states: pd.DataFrame
+    C: sparse.csr_array
+    B: sparse.csr_array
+    R: sparse.csr_array
+    d: np.ndarray
+    T: int
+
+    def K(self, epsilon: float) -> sparse.csr_array:
+        """K = exp(−C/ε), which is 0 where C is infinite."""
+        K = self.C.copy()
+        K.data = np.exp(-K.data / schema.number("epsilon", epsilon, above=True))
+        return K
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """The dual variables, and the marginals of M = K ⊙ U that they give.
+
+    U has the pattern of R. u[t] is uₜ, with rows 0 and T all ones. P[t] is Pₜ(M).
+    """
+
+    U: sparse.coo_array
+    u: np.ndarray
+    P: np.ndarray
+    violation: float
+    iterations: int
+    converged: bool
+
+
+def problem(scenario: Scenario) -> Problem:
+    """Section III for a scenario within the paper's model: unit steps, energies and rates."""
+    _refuse_extensions(scenario)
+    S = states(scenario)
+    kinds = S.drop_duplicates("place")["kind"]
+    limits = [scenario.roads["capacity"], scenario.stations["capacity"]]
+    free = np.full(kinds.isin(["source", "sink"]).sum(), np.inf)
+    B = aggregation(len(kinds) - len(free), scenario.max_charge, len(free))
+
+    trips = scenario.trips
+    sources = S[S["kind"] == "source"].reset_index().set_index(["tail", "q_tail"])["index"]
+    sinks = S[S["kind"] == "sink"].drop_duplicates("place").set_index("tail")["place"]
+    rows = sources.loc[list(zip(trips["origin"], trips["charge"], strict=True))].to_numpy()
+    columns = sinks.loc[trips["destination"]].to_numpy()
+    R = sparse.csr_array((trips["vehicles"].to_numpy(), (rows, columns)), shape=B.shape)
+    C = cost_matrix(S, scenario.max_charge)
+    return Problem(S, C, B, R, np.concatenate([*limits, free]), scenario.horizon)
+
+
+def states(scenario: Scenario) -> pd.DataFrame:
+    """Ẽ, C̃, S̃⁺ and S̃⁻ in the paper's order: state i runs from (tail, q_tail) to (head, q_head).
+
+    `place` is the state's column of B: its road, station, source or sink.
+    """
+    Q, roads, stations = scenario.max_charge, scenario.roads, scenario.stations
+    origins, destinations = (scenario.trips[end].unique() for end in ("origin", "destination"))
+    q, every = np.arange(1, Q + 1), np.arange(Q + 1)
+    blocks, places = [], 0
+    for kind, tail, head, q_tail, q_head, cost in (
+        ("road", roads["from"], roads["to"], q, q - 1, roads["cost"]),
+        ("station", stations["node"], stations["node"], q - 1, q, stations["cost"]),
+        ("source", origins, origins, every, every, np.zeros(len(origins))),
+        ("sink", destinations, destinations, every, every, np.zeros(len(destinations))),
+    ):
+        each = {"place": places + np.arange(len(tail)), "tail": tail, "head": head, "cost": cost}
+        block = {name: np.repeat(np.asarray(v), len(q_tail)) for name, v in each.items()}
+        block |= {"q_tail": np.tile(q_tail, len(tail)), "q_head": np.tile(q_head, len(tail))}
+        blocks.append(pd.DataFrame(block).assign(kind=kind))
+        places += len(tail)
+    order = ["kind", "place", "tail", "q_tail", "head", "q_head", "cost"]
+    return pd.concat([block for block in blocks if len(block)], ignore_index=True)[order]
+
+
+def aggregation(edges: int, Q: int, ends: int = 0) -> sparse.csr_array:
+    """B of (7) for so many roads and stations; with sources and sinks (`ends`), B of (9)."""
+    copies = np.repeat([Q, Q + 1], [edges, ends])
+    place = np.repeat(np.arange(edges + ends), copies)
+    entries = (np.ones(len(place)), (np.arange(len(place)), place))
+    return sparse.csr_array(entries, shape=(len(place), edges + ends))
+
+
+def cost_matrix(S: pd.DataFrame, Q: int) -> sparse.csr_array:
+    """Table II. Each side of a transition pays half its move's cost, which is 1 in the paper."""
+    S = S.reset_index()
+    pairs = S.merge(S, left_on=["head", "q_head"], right_on=["tail", "q_tail"], suffixes=("", "_j"))
+    leaves_sink = (pairs["kind"] == "sink") & (pairs["kind_j"] != "sink")
+    enters_source = (pairs["kind"] != "source") & (pairs["kind_j"] == "source")
+    pairs = pairs[~leaves_sink & ~enters_source]
+    arrives = (pairs["kind"] != "sink") & (pairs["kind_j"] == "sink")
+    cost = (pairs["cost"] + pairs["cost_j"]) / 2 + arrives * (Q - pairs["q_head"])
+    where = (pairs["index"].to_numpy(np.int32), pairs["index_j"].to_numpy(np.int32))
+    return sparse.csr_array((cost.to_numpy(), where), shape=(len(S), len(S)))
+
+
+def projections(K: Matrix, B: Matrix, U: Matrix, u: np.ndarray) -> tuple[Matrix, np.ndarray]:
+    """Theorem 4: P₀,T(M)B with the pattern of U, and Pₜ(M) for t = 0 … T."""
+    K, B, U = sparse.csr_array(K), sparse.csr_array(B), sparse.coo_array(U)
+    phi = _backward(K, B, U.col, u)
+    coupling = U.data * phi[0][U.row, np.arange(U.nnz)]  # (19a)
+    forward = _forward(K, B, U.row, U.data, u)
+    P = [B @ u[t] * _dot(phi_hat, phi[t]) for t, phi_hat in enumerate(forward)]  # (19b)
+    return sparse.coo_array((coupling, (U.row, U.col)), shape=U.shape), np.array(P)
+
+
+def iterations(
+    K: Matrix, B: Matrix, R: Matrix, d: np.ndarray, T: int
+) -> Iterator[tuple[sparse.coo_array, np.ndarray, float]]:
+    """The loop of Algorithm 1. Yields U, u and the largest violation met on the way round."""
+    K, B, R = sparse.csr_array(K), sparse.csr_array(B), sparse.coo_array(R, copy=True)
+    R.sum_duplicates()
+    R.eliminate_zeros()
+    U, u = np.ones(R.nnz), np.ones((T + 1, B.shape[1]))
+    phi = _backward(K, B, R.col, u)
+    while True:
+        P_0T = U * phi[0][R.row, np.arange(R.nnz)]  # (19a)
+        if not P_0T.all():
+            raise InfeasibleError(
+                "An entry of R has no path of positive weight: its trip cannot be made, or ε is so "
+                "small that exp(−C/ε) underflows. ocev.solve tells which.",
+                "trip",
+            )
+        violation = np.abs(P_0T - R.data).max(initial=0)
+        U = U * R.data / P_0T  # (16a)
+        for t, phi_hat in zip(range(T), _forward(K, B, R.row, U, u), strict=False):
+            if t > 0:
+                load = B.T @ (B @ u[t] * _dot(phi_hat, phi[t]))  # (19b)
+                violation = max(violation, _violation(load, d, u[t]))
+                ratio = np.divide(d, load, out=np.full_like(load, np.inf), where=load > 1e-300)
+                u[t] = np.where(d > 0, np.minimum(np.maximum(u[t], 1e-300) * ratio, 1), 0)  # (16b)
+        phi = _backward(K, B, R.col, u, phi)
+        yield sparse.coo_array((U, (R.row, R.col)), shape=R.shape), u.copy(), violation
+
+
+def algorithm_1(
+    K: Matrix,
+    B: Matrix,
+    R: Matrix,
+    d: np.ndarray,
+    T: int,
+    tolerance: float = 1e-3,
+    max_iterations: int = 10_000,
+) -> Iterate:
+    """Dual coordinate ascent for (11), until (10b) and (10c) hold within `tolerance` vehicles.
+
+    R may start from any state and end at any column of B, so edges serve as well as nodes.
+    """
+    d = np.asarray(d, dtype=float)
+    for count, (U, u, met) in enumerate(iterations(K, B, R, d, T), 1):
+        if met <= tolerance or count >= max_iterations:
+            coupling, P = projections(K, B, U, u)
+            unmet = abs(coupling - sparse.coo_array(R)).max()
+            violation = max(unmet, _violation((P @ B)[1:T], d, u[1:T]))
+            if violation <= tolerance or count >= max_iterations:
+                break
+    return Iterate(U, u, P, float(violation), count, bool(violation <= tolerance))
+
+
+def tensor(K: Matrix, B: Matrix, U: Matrix, u: np.ndarray) -> np.ndarray:
+    """M = K ⊙ U written out, by (12) and (18). It has ñ^(T+1) entries: for tiny problems only."""
+    K, B, U = (sparse.csr_array(matrix).toarray() for matrix in (K, B, U))
+    T, n = len(u) - 1, len(K)
+    if n ** (T + 1) > 2e8:
+        raise ScenarioError(f"A tensor of {n}^{T + 1} entries is too large to write out.")
+    M = K
+    for t in range(1, T):
+        M = M[..., None] * ((B @ u[t])[:, None] * K)
+    return M * (U @ B.T).reshape(n, *[1] * (T - 1), n)
+
+
+def _backward(
+    K: Matrix, B: Matrix, ends: np.ndarray, u: np.ndarray, phi: np.ndarray | None = None
+) -> np.ndarray:
+    """(21b): φₜB for t = 0 … T, one column per trip."""
+    T = len(u) - 1
+    if phi is None:
+        phi = np.empty((T + 1, B.shape[0], len(ends)))
+        phi[T] = B[:, ends].toarray()
+    for t in reversed(range(T)):
+        phi[t] = K @ ((B @ u[t + 1])[:, None] * phi[t + 1])
+    return phi
+
+
+def _forward(
+    K: Matrix, B: Matrix, starts: np.ndarray, U: np.ndarray, u: np.ndarray
+) -> Iterator[np.ndarray]:
+    """(21a): φ̂ₜᵀU for t = 0 … T, one column per trip. It reads uₜ only after yielding step t."""
+    phi_hat = np.zeros((B.shape[0], len(starts)))
+    phi_hat[starts, np.arange(len(starts))] = U
+    for t in range(len(u)):
+        if t > 0:
+            phi_hat = K.T @ ((B @ u[t - 1])[:, None] * phi_hat)
+        yield phi_hat
+
+
+def _dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """(left ⊙ right) 1."""
+    return np.einsum("ij,ij->i", left, right)
+
+
+def _violation(load: np.ndarray, d: np.ndarray, u: np.ndarray) -> float:
+    """Flow above a limit, or slack on a limit that has a price."""
+    return float(np.where(u < 1, np.abs(load - d), load - d).max(initial=0))
+
+
+def _refuse_extensions(scenario: Scenario) -> None:
+    beyond = {
+        "roads": ["steps", "energy", "congestion"],
+        "stations": ["rate", "curve", "feeder"],
+        "trips": ["earliest", "latest", "reserve"],
+        "nodes": ["through", "capacity", "parking"],
+    }
+    used = [
+        f"{name}.{column}"
+        for name, columns in beyond.items()
+        for column in columns
+        if (getattr(scenario, name)[column].dropna() != schema.TABLES[name][column].default).any()
+    ]
+    used += ["changes"] * (len(scenario.changes) > 0)
+    used += ["arrival_weight"] * (scenario.arrival_weight != 1)
+    if used:
+        raise ScenarioError(f"The paper's model has no {', '.join(used)}. Use ocev.solve.")

@@ -1,0 +1,135 @@
+"""`dispatch`: a schedule for every vehicle, with a proven gap."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NoReturn
+
+import numpy as np
+
+from ocev import itineraries, rounding, schema
+from ocev.bound import lagrangian
+from ocev.checker import check_plan
+from ocev.dual import Search
+from ocev.errors import InfeasibleError, ScenarioError
+from ocev.exact import guide
+from ocev.expansion import Expansion
+from ocev.limits import Supply
+from ocev.master import Master
+from ocev.overload import explain
+from ocev.passes import Passes
+from ocev.plan import Plan
+from ocev.progress import Progress
+from ocev.solution import Solution
+
+LARGE_GAP = 2e-4  # relative: where a large or congested fleet's linear program stops
+_SMALL_GAP = 1e-9
+_LARGE_TRIPS = 200
+_DIVES = 3
+_MOST_LISTED = 20_000  # itineraries that a proof by branch and bound may range over
+
+
+def dispatch(solution: Solution, seed: int = 0, *, progress: bool | None = None) -> Plan:
+    """Give every vehicle an itinerary, so that no limit is broken and none runs flat.
+
+    The solution's prices guide the search, and the same `seed` gives the same plan. The plan has
+    passed `check_plan`.
+
+    Raises
+    ------
+    ScenarioError
+        If a trip has a fraction of a vehicle; `round_demand` mends that.
+    InfeasibleError
+        If no plan is found. Its `proven` says whether none exists.
+    """
+    scenario, seed = solution.scenario, schema.whole("seed", seed)
+    given = scenario.trips["vehicles"].to_numpy()
+    counts = np.round(given).astype(np.int64)
+    if len(fractional := np.flatnonzero(np.abs(given - counts) > 1e-9)):
+        raise ScenarioError(
+            f"trips, row {fractional[0]}, column 'vehicles': {given[fractional[0]]:g} is fractional, "
+            "and a plan needs whole vehicles. Solve ocev.round_demand(scenario), which keeps the total."
+        )
+    expansion = Expansion(scenario.replace(trips=scenario.trips.assign(vehicles=counts)))
+    with Passes(expansion) as passes, Progress(progress) as status:
+        master = Master(passes, seed, whole=True)
+        usable = 0 < solution.epsilon <= 2 * Search(passes, 0).natural_epsilon() and solution.converged
+        master.start(*((solution.epsilon, solution._prices.ravel()) if usable else guide(passes)))
+        vehicles, optimal = _whole_vehicles(master, status.update)
+
+    rows = np.repeat(master.rows[: len(vehicles)], vehicles.astype(int), axis=0)
+    rows = itineraries.without_idle_parking(expansion, rows)
+    rows = rows[np.lexsort((rows[:, 1], rows[:, 0]))]
+    # Deal each merged trip's vehicles back to the rows that it came from.
+    trip_rows = np.repeat(np.arange(len(counts)), counts)
+    rank = np.argsort(np.argsort(expansion.trip_of_row[trip_rows], kind="stable"))
+    summary, moves = itineraries.tables(expansion, rows[rank], trip_rows)
+    cost = check_plan(scenario, moves)
+    bound = min(max(master.bound, solution.lower_bound), cost)
+    return Plan(scenario, cost, bound, optimal or cost - bound <= 1e-9 * cost, summary, moves)
+
+
+def _whole_vehicles(master: Master, report: Callable[[str], None]) -> tuple[np.ndarray, bool]:
+    """Whole vehicles on the master's itineraries, and whether no such plan is cheaper."""
+    large = len(master.demand) > _LARGE_TRIPS or len(master.congested_slots()) > _LARGE_TRIPS
+    gap = LARGE_GAP if large else _SMALL_GAP
+    if not master.settle(gap, report):
+        _no_room(master)
+    prices, target = master.prices, master.value()
+    best, cost = None, np.inf
+    for attempt in range(_DIVES):
+        if attempt:
+            master.optimise(gap)
+        found = rounding.dive(master, gap, report)
+        if found is not None and master.value(found) < cost:
+            best, cost = found, master.value(found)
+        if best is not None and (large or cost - target <= _SMALL_GAP * cost):
+            return best, not large
+    return _search(master, prices, best, cost)
+
+
+def _search(
+    master: Master, prices: np.ndarray, best: np.ndarray | None, cost: float
+) -> tuple[np.ndarray, bool]:
+    """Branch and bound, over all itineraries that a cheaper plan could use if they are few."""
+    passes = master.passes
+    weights = passes.weigh(master.expansion.priced(prices), None)
+    supply = master.supply
+    floored = Supply(np.where(supply.scale > 0, supply.capacity, master.capacity), supply.scale, supply.exponent)
+    slack = cost - lagrangian(master.demand, passes.cheapest(weights), floored, prices)
+    listed = passes.all_within(weights, slack + 1e-7, _MOST_LISTED)
+    if listed is not None:
+        master.add_itineraries(listed)
+    elif best is not None and cost - master.bound <= LARGE_GAP * cost:
+        return best, False
+    found, complete = rounding.branch(master, best)
+    proven = complete and listed is not None
+    if found is not None and master.value(found) <= cost:
+        best = found
+    if best is None:
+        raise InfeasibleError(
+            "The fleet fits in fractions, but "
+            + (
+                "it is proven that no plan of whole vehicles does."
+                if proven
+                else "no plan of whole vehicles was found. That none exists is not proven: try "
+                "another seed."
+            )
+            + " More capacity at the solution's bottlenecks, or a longer horizon, may help.",
+            "whole vehicles",
+            proven=proven,
+        )
+    return best, proven
+
+
+def _no_room(master: Master) -> NoReturn:
+    if np.array_equal(master.capacity, master.supply.capacity):
+        explain(master.passes, master.prices)
+    limits = master.expansion.limits.describe(master.prices > 1e-9).reset_index(drop=True)
+    named = ", ".join(f"{kind} {name}" for kind, name in limits[["kind", "name"]].head(8).to_numpy())
+    raise InfeasibleError(
+        "It is proven that no plan of whole vehicles exists: the fleet does not fit once the "
+        f"capacities are rounded down to whole vehicles. Raise those of {named}.",
+        "whole vehicles",
+        limits=limits,
+    )

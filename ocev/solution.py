@@ -1,0 +1,202 @@
+"""The result of a solve. It holds loads and prices, and derives the rest when asked."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ocev import bound, provenance
+from ocev.errors import ScenarioError
+from ocev.expansion import Expansion
+from ocev.files import PathLike
+from ocev.limits import Limits
+from ocev.passes import Passes
+from ocev.scenario import Scenario
+from ocev.summary import Summarised
+from ocev.traffic import Traffic, follow, traffic
+
+KINDS = ("road", "station", "parking", "node", "feeder")
+
+
+class Usage(NamedTuple):
+    """Limits of one kind, by step 1 … T−1."""
+
+    load: pd.DataFrame
+    capacity: pd.DataFrame
+    price: pd.DataFrame
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Solution(Summarised):
+    """The optimal flows of a scenario. Made by `solve`, `solve_exact` and `load_solution`.
+
+    Attributes
+    ----------
+    epsilon, tolerance
+        As given to the solver; ε is 0 for an exact solution.
+    converged, residual
+        Whether the returned flows meet the tolerance, and by how many vehicles they miss the most:
+        in demand unmet, flow above a limit, or slack on a limit that has a price.
+    cost, objective
+        ⟨C, M⟩ with any congestion, and that plus ε Σ (M log M − M).
+    states
+        How many (destination, step, node, charge) states the solver kept.
+    """
+
+    scenario: Scenario
+    epsilon: float
+    tolerance: float
+    converged: bool
+    residual: float
+    cost: float
+    objective: float
+    states: int
+    _loads: np.ndarray  # (steps, limits), in vehicles
+    _prices: np.ndarray
+    _tables: dict[str, pd.DataFrame]  # history; if exact, also itineraries and moves
+    _versions: dict[str, str] = field(default_factory=provenance.versions)
+
+    def __post_init__(self) -> None:
+        self._loads.flags.writeable = self._prices.flags.writeable = False
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """The packages that computed this."""
+        return dict(self._versions)
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """The `passes` made, `epsilon` and `residual` along the way; the last row is the result."""
+        return self._tables["history"].copy()
+
+    @property
+    def road_flow(self) -> pd.DataFrame:
+        """Vehicles entering each road, by step 1 … T−1."""
+        return self._by_step(self._loads, "road")
+
+    @property
+    def station_flow(self) -> pd.DataFrame:
+        """Vehicles charging at each station, by step 1 … T−1."""
+        return self._by_step(self._loads, "station")
+
+    @property
+    def road_prices(self) -> pd.DataFrame:
+        """The paper's λ for the roads, with the marginal cost of any congestion."""
+        return self._by_step(self._prices, "road")
+
+    @property
+    def station_prices(self) -> pd.DataFrame:
+        return self._by_step(self._prices, "station")
+
+    @property
+    def charge_distribution(self) -> pd.DataFrame:
+        """Vehicles at each level of charge, by step 0 … T."""
+        return pd.DataFrame(self._charges, copy=True).rename_axis(index="step", columns="charge")
+
+    @cached_property
+    def lower_bound(self) -> float:
+        """No feasible plan costs less, whether or not the solver converged."""
+        with Passes(Expansion(self.scenario)) as passes:
+            return bound.lower_bound(passes, self._prices.ravel())
+
+    def usage(self, kind: str) -> Usage:
+        """Load, capacity and price of the roads, stations, parking bays, nodes or feeders.
+
+        Columns are rows of the scenario's table. A feeder goes by its name, and in units of power.
+        """
+        if kind not in KINDS:
+            raise ValueError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}.")
+        unit = self._limits.unit
+        tables = self._loads * unit, self._limits.capacity * unit, self._prices / unit
+        return Usage(*(self._by_step(table, kind) for table in tables))
+
+    def traffic(
+        self, *, charges: Iterable[int] | None = None, trips: Iterable[int] | None = None
+    ) -> Traffic:
+        """Where the vehicles are: all, or those with these `charges` from these rows of `trips`."""
+        expansion = Expansion(self.scenario)
+        vehicles = self.scenario.trips["vehicles"].to_numpy()
+        counted = _mask("charges", charges, self.scenario.max_charge + 1)
+        chosen = _mask("trips", trips, len(vehicles)) & (vehicles > 0)
+        merged = expansion.trip_of_row
+        followed = np.bincount(merged[chosen], vehicles[chosen], len(expansion.trips))
+        if self.epsilon == 0:
+            listed = self._tables["itineraries"]
+            share = (followed / expansion.trips["vehicles"])[merged[listed["trip"].to_numpy(int)]]
+            on_each = listed["vehicles"].to_numpy(float) * share
+            return traffic(expansion, follow(expansion, listed, self._tables["moves"], on_each, counted))
+        with Passes(expansion) as passes:
+            weights = passes.weigh(expansion.priced(self._prices.ravel()), self.epsilon)
+            return traffic(expansion, passes.detail(weights, followed, counted))
+
+    def bottlenecks(self) -> pd.DataFrame:
+        """The limits that bind, dearest first, and the `steps` in which they do.
+
+        `saving` is the rate at which the objective falls as the limit's capacity grows in every
+        step. It is a slope: a whole unit more saves at most this much.
+        """
+        limits, supply = self._limits, self._limits.supply
+        loads, prices = self._loads.ravel(), self._prices.ravel()
+        rent = np.maximum(prices - supply.marginal_cost(supply.capacity), 0)
+        at = supply.scale > 0
+        relief = supply.exponent[at] * supply.cost(loads)[at] / supply.capacity[at]
+        binding = rent > 1e-9
+        rent[at] += relief
+        table = limits.describe(binding)
+        table["peak"] = (self._loads.max(axis=0) * limits.unit)[table.index]
+        table["saving"] = (rent.reshape(-1, limits.count).sum(axis=0) / limits.unit)[table.index]
+        order = np.argsort(-table["saving"].round(6).to_numpy(), kind="stable")
+        return table.iloc[order].reset_index(drop=True)
+
+    def save(self, path: PathLike) -> None:
+        """Write one file, scenario included, for `load_solution`."""
+        from ocev.storage import save_solution
+
+        save_solution(self, path)
+
+    @cached_property
+    def _limits(self) -> Limits:
+        return Limits(self.scenario)
+
+    @cached_property
+    def _charges(self) -> np.ndarray:
+        return self.traffic().charges.to_numpy()
+
+    def _by_step(self, table: np.ndarray, kind: str) -> pd.DataFrame:
+        chosen = self._limits.of(kind)
+        columns = self._limits.row[chosen]
+        if kind == "feeder":
+            columns = self.scenario.feeders["feeder"].to_numpy()[columns]
+        steps = pd.RangeIndex(1, self.scenario.horizon, name="step")
+        return pd.DataFrame(table[1:-1, chosen], steps, pd.Index(columns, name=kind))
+
+    def _facts(self) -> dict[str, str]:
+        verdict = f"yes, within {self.tolerance:g} vehicles"
+        if not self.converged:
+            verdict = f"NO: the flows miss by {self.residual:.3g} vehicles"
+        return {
+            "scenario": repr(self.scenario).removeprefix("Scenario(").removesuffix(")"),
+            "epsilon": f"{self.epsilon:g}",
+            "converged": verdict,
+            "cost": f"{self.cost:,.{_decimals(self.cost)}f}",
+            "objective": f"{self.objective:,.{_decimals(self.cost)}f}",
+        }
+
+
+def _decimals(cost: float) -> int:
+    """About as many as the default tolerance makes sure of."""
+    return 0 if abs(cost) >= 1000 else 2
+
+
+def _mask(name: str, chosen: Iterable[int] | None, count: int) -> np.ndarray:
+    if chosen is None:
+        return np.ones(count, bool)
+    chosen = list(chosen)
+    if outside := [value for value in chosen if value not in range(count)]:
+        raise ScenarioError(f"{name} must lie in 0 … {count - 1}, and {outside[0]!r} does not.")
+    return np.isin(np.arange(count), chosen)

@@ -1,0 +1,134 @@
+"""`solve`: the regularised optimum, problem (10) of the paper."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from scipy.special import xlogy
+
+from ocev import schema
+from ocev.dual import Search, State
+from ocev.errors import ConvergenceWarning, ScenarioError
+from ocev.expansion import Expansion
+from ocev.limits import Limits
+from ocev.overload import Lookout
+from ocev.passes import Passes
+from ocev.progress import Progress
+from ocev.reach import require_possible_trips
+from ocev.scenario import Scenario
+from ocev.solution import KINDS, Solution
+
+SMALLEST_EPSILON = 1e-12  # of the dearest move: below this, cost / ε has no digits left
+
+
+def solve(
+    scenario: Scenario,
+    epsilon: float = 0.5,
+    tolerance: float = 1e-3,
+    *,
+    start: Solution | None = None,
+    max_passes: int = 5000,
+    progress: bool | None = None,
+) -> Solution:
+    """Minimise ⟨C, M⟩ + ε Σ (M log M − M) over M, the vehicles on each itinerary.
+
+    Every trip's vehicles must arrive, and no limit may be passed.
+
+    Parameters
+    ----------
+    scenario
+        The costs C, the demand R and the capacities d.
+    epsilon
+        ε > 0, in units of cost. Smaller is closer to the cheapest plan; larger spreads the routes.
+    tolerance
+        The largest residual to accept, in vehicles.
+    start
+        An earlier solution on the same roads, from whose prices to begin.
+    max_passes
+        Give up after about so many passes over the network.
+    progress
+        Whether to show progress. By default, in a notebook or terminal, after a second.
+
+    Raises
+    ------
+    ScenarioError
+        For a bad argument, or a scenario past the memory limit.
+    InfeasibleError
+        If a trip cannot be made, or the fleet is proven not to fit.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the tolerance was not reached. The solution's `converged` is then false.
+    """
+    epsilon = schema.number("epsilon", epsilon, above=True)
+    tolerance = schema.number("tolerance", tolerance, above=True)
+    max_passes = schema.whole("max_passes", max_passes, 1)
+    expansion = Expansion(scenario)
+    if epsilon < SMALLEST_EPSILON * max(expansion.limits.move_cost.max(initial=0), 1e-100):
+        raise ScenarioError(f"epsilon = {epsilon:g} is lost in rounding. Use ocev.solve_exact.")
+    warm = start and (start.epsilon or epsilon, _carried_prices(start, expansion.limits))
+    history = []
+
+    with Passes(expansion) as passes, Progress(progress) as status:
+
+        def report(made: int, at: float, residual: float) -> None:
+            history.append((made, float(at), residual))
+            status.update(f"Solving: pass {made}, ε = {at:.3g}, residual {residual:.2g} vehicles")
+
+        require_possible_trips(passes)
+        lookout = Lookout(passes)
+        search = Search(passes, max_passes, report, lookout)
+        state = search.run(epsilon, tolerance, warm)
+        if state.residual > max(tolerance, 1e-7) and search.left > 1:
+            lookout.decide(state)
+
+    converged = state.residual <= tolerance
+    if not converged:
+        mend = "Raise max_passes" if search.left <= 1 else "Rounding error limits the accuracy: raise"
+        warnings.warn(
+            f"solve did NOT converge: after {history[-1][0]} passes the flows miss by "
+            f"{state.residual:.3g} vehicles, against a tolerance of {tolerance:g}. "
+            f"{mend}{',' if search.left <= 1 else ''} tolerance or epsilon.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    shape = expansion.limits.capacity.shape
+    return Solution(
+        scenario,
+        epsilon,
+        tolerance,
+        converged,
+        state.residual,
+        *_cost_and_objective(expansion, state),
+        passes.states,
+        state.loads.reshape(shape),
+        state.prices.reshape(shape),
+        {"history": pd.DataFrame(history, columns=["passes", "epsilon", "residual"])},
+    )
+
+
+def _cost_and_objective(expansion: Expansion, state: State) -> tuple[float, float]:
+    """Of the flows themselves: M = n exp(−priced cost / ε) / Z gives Σ M log M in closed form."""
+    found, vehicles = state.found, expansion.trips["vehicles"]
+    usable = np.isfinite(expansion.cost)
+    linear = (found.flows[usable] * expansion.cost[usable]).sum()
+    linear += expansion.scenario.arrival_weight * found.short
+    congestion = expansion.limits.supply.cost(state.loads).sum()
+    logs = (xlogy(vehicles, vehicles) - vehicles * (found.log_sums + 1)).sum()
+    objective = state.epsilon * logs - (state.prices * state.loads).sum() + congestion
+    return float(linear + congestion), float(objective)
+
+
+def _carried_prices(start: Solution, limits: Limits) -> np.ndarray:
+    """An earlier solution's prices, for the steps and the kinds of limit that still match."""
+    if len(start._limits.of("road")) != len(limits.of("road")):
+        raise ScenarioError("start is a solution on other roads. Leave it out.")
+    prices = np.zeros(limits.capacity.shape)
+    steps = min(len(prices), len(start._prices)) - 1
+    for kind in KINDS:
+        if len(old := start._limits.of(kind)) == len(new := limits.of(kind)):
+            prices[:steps, new] = start._prices[:steps, old]
+    return np.where((limits.capacity > 0) & np.isfinite(limits.capacity), prices, 0).ravel()

@@ -1,0 +1,182 @@
+"""A user's table, and how its cells become numbers, labels and flags."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ocev.errors import ScenarioError
+
+_WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(?:[.,]0{1,2})?")
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(?:[eE][+-]?\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_NO_NUMBER = {"", "nan", "na", "n/a", "null", "none"}
+_FLAGS = dict.fromkeys(["true", "t", "yes", "y", "1", "wahr", "vrai", "verdadero"], True)
+_FLAGS |= dict.fromkeys(["false", "f", "no", "n", "0", "falsch", "faux", "falso"], False)
+
+
+def heading(text: object) -> str:
+    """A column's name without regard to case and spacing."""
+    return re.sub(r"[\s_-]+", "_", tidy(str(text)).lower())
+
+
+def tidy(text: str) -> str:
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.replace("\u200b", "").replace("\ufeff", ""))
+    return text.strip()
+
+
+def label(cell: object) -> str:
+    """An id as text. `12`, `"12"` and `12.0` are one id; `007` and `NA` stay as they are."""
+    if not isinstance(cell, str):
+        if _is_blank(cell):
+            return ""
+        if isinstance(cell, float) and cell.is_integer():
+            cell = int(cell)
+    text = tidy(str(cell))
+    whole = _WHOLE.fullmatch(text)
+    return whole[1] if whole else text
+
+
+def all_whole(labels: Iterable[str]) -> bool:
+    """Whether these ids can be held as 64-bit integers."""
+    return all(len(text) < 19 and _WHOLE.fullmatch(text) for text in labels)
+
+
+def _is_blank(cell: object) -> bool:
+    return cell is None or cell is pd.NA or (isinstance(cell, float) and math.isnan(cell))
+
+
+class Table:
+    """Cells as the user gave them, with enough context to say where a bad one is.
+
+    `rows` are the numbers by which messages call the rows: lines for a file, positions for a
+    DataFrame. `delimiter` is that of a text file, and hints at its decimal mark.
+    """
+
+    def __init__(
+        self, name: str, frame: pd.DataFrame, rows: list[int] | None = None, delimiter: str = ""
+    ) -> None:
+        self.name = name
+        self.from_file = rows is not None
+        self.rows = range(len(frame)) if rows is None else rows
+        self.delimiter = delimiter
+        self.frame = frame
+        self.columns: dict[str, int] = {}
+        self._repeated = set()
+        for position, given in enumerate(frame.columns):
+            if self.columns.setdefault(heading(given), position) != position:
+                self._repeated.add(heading(given))
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.columns
+
+    def find(self, *names: str) -> str | None:
+        """The first of these names that is a column."""
+        return next((name for name in names if name in self), None)
+
+    def fail(self, position: int, column: str, problem: str) -> NoReturn:
+        raise ScenarioError(f"{self.name}, row {self.rows[position]}, column {column!r}: {problem}")
+
+    def refuse(self, bad: np.ndarray, column: str, problem: str) -> None:
+        """Fail at the first bad row, quoting its cell."""
+        if bad.any():
+            position = int(np.argmax(bad))
+            cell = self.cells(column).iloc[position] if column in self else None
+            quoted = f"{label(cell)!r} " if label(cell) else "the empty cell "
+            self.fail(position, column, quoted + problem)
+
+    def cells(self, column: str) -> pd.Series:
+        if column in self._repeated:
+            raise ScenarioError(f"{self.name} has two columns {column!r}. Rename one.")
+        if column not in self:
+            return pd.Series([""] * len(self), dtype=object)
+        return self.frame.iloc[:, self.columns[column]]
+
+    def labels(self, column: str) -> np.ndarray:
+        """The column as text, empty where it is blank."""
+        cells = self.cells(column).to_numpy(object)
+        try:
+            codes, distinct = pd.factorize(cells)
+        except TypeError:
+            self.fail(0, column, "the cells must be numbers or text.")
+        return np.array([*map(label, distinct), ""], dtype=object)[codes]
+
+    def flags(self, column: str, default: bool) -> np.ndarray:
+        known = _FLAGS | {"": default}
+        words = [text.lower() for text in self.labels(column)]
+        self.refuse(np.array([w not in known for w in words]), column, "must be true or false.")
+        return np.array([known[word] for word in words], dtype=bool)
+
+    def numbers(self, column: str) -> np.ndarray:
+        """The column as floats, NaN where it is blank."""
+        if column not in self:
+            return np.full(len(self), np.nan)
+        cells = self.cells(column)
+        if cells.dtype.kind in "iuf":
+            return cells.to_numpy(float, na_value=np.nan, copy=True)
+        values = np.empty(len(self))
+        parsed: dict[str, float] = {}
+        marks: dict[str, bool] = {}
+        for position, cell in enumerate(cells.tolist()):
+            if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
+                values[position] = cell
+                continue
+            text = "" if _is_blank(cell) else str(cell)
+            if text not in parsed:
+                parsed[text] = self._number(text, position, column, marks)
+            values[position] = parsed[text]
+        return values
+
+    def _number(self, cell: str, position: int, column: str, marks: dict[str, bool]) -> float:
+        text = re.sub(r"\s", " ", tidy(cell)).replace("−", "-").replace("∞", "inf")
+        if text.lower() in _NO_NUMBER:
+            return math.nan
+        if doubtful := _AMBIGUOUS.fullmatch(text):
+            mark = doubtful[1]
+            if mark not in marks:
+                marks[mark] = self._is_decimal_mark(mark, position, column)
+            text = text if marks[mark] else text.replace(mark, "")
+        elif grouped := _GROUPED.fullmatch(text):
+            text = text.replace(grouped[1], "")
+        try:
+            return float(text.replace(",", ".").replace("_", "?"))
+        except ValueError:
+            self.fail(position, column, f"{cell!r} is not a number.")
+
+    def _is_decimal_mark(self, mark: str, position: int, column: str) -> bool:
+        """Whether 1.234 or 1,234 is a little over one, going by the file's other numbers."""
+        usual = "," if self.delimiter == ";" else "."
+        if mark == usual and self.delimiter in ("", ","):
+            return True
+        seen = _decimal_marks(self.cells(column))
+        if not seen and mark == usual == ",":
+            return True
+        seen = seen or _decimal_marks(self.frame.to_numpy().ravel())
+        if seen == {mark} or (not seen and mark == usual):
+            return True
+        if seen == {usual}:
+            return False
+        text = str(self.cells(column).iloc[position]).strip()
+        self.fail(
+            position,
+            column,
+            f"{text!r} is ambiguous. Write {text.replace(mark, '')} or {text}0, whichever is meant.",
+        )
+
+
+def _decimal_marks(cells: Iterable[Any]) -> set[str]:
+    texts = {str(cell).strip() for cell in cells}
+    plain = (_DECIMAL.fullmatch(text) for text in texts if not _AMBIGUOUS.fullmatch(text))
+    return {match[1] for match in plain if match}
