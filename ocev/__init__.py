@@ -13,7 +13,13 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "checker": ["check_plan"],
-    "errors": ["ConvergenceWarning", "DataWarning", "InfeasibleError", "PlanError", "ScenarioError"],
+    "errors": [
+        "ConvergenceWarning",
+        "DataWarning",
+        "InfeasibleError",
+        "PlanError",
+        "ScenarioError",
+    ],
     "exact": ["solve_exact"],
     "examples": ["paper_grid"],
     "exports": ["write_flows"],

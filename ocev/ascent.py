@@ -117,5 +117,7 @@ class Ascent:
             elif best:
                 break
             else:
-                length *= float(np.clip(slope / (2 * (slope - gain)), 0.1, 0.5)) if gain < 0 else 0.5
+                length *= (
+                    float(np.clip(slope / (2 * (slope - gain)), 0.1, 0.5)) if gain < 0 else 0.5
+                )
         return best

@@ -10,7 +10,9 @@ from ocev.passes import Passes
 MARGIN = 1e-12  # relative allowance for rounding, so that a bound errs on the safe side
 
 
-def lagrangian(vehicles: np.ndarray, least: np.ndarray, supply: Supply, prices: np.ndarray) -> float:
+def lagrangian(
+    vehicles: np.ndarray, least: np.ndarray, supply: Supply, prices: np.ndarray
+) -> float:
     """What vehicles pay on their cheapest itineraries, less the worth of the capacity."""
     return (1 - MARGIN) * float((vehicles * least).sum()) - (1 + MARGIN) * supply.conjugate(prices)
 

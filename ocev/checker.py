@@ -72,10 +72,16 @@ class _Replay:
     def journey(self, vehicle: str, moves: list[Row]) -> float:
         """Follow one vehicle. Returns its cost, congestion aside."""
         number = moves[0]["trip"]
-        if any(move["trip"] != number for move in moves) or not 0 <= number < len(self.tables["trips"]):
+        if any(move["trip"] != number for move in moves) or not 0 <= number < len(
+            self.tables["trips"]
+        ):
             raise PlanError(f"Vehicle {vehicle} must keep to one row of the trips table.")
         trip, top = self.tables["trips"][number], self.scenario.max_charge
-        node, charge, step = trip["origin"], trip["charge"], max(moves[0]["step"], trip["earliest"], 1)
+        node, charge, step = (
+            trip["origin"],
+            trip["charge"],
+            max(moves[0]["step"], trip["earliest"], 1),
+        )
         cost, has_driven = 0.0, False
         for move in moves:
             who = f"Vehicle {vehicle} at step {move['step']}"
@@ -95,7 +101,9 @@ class _Replay:
                 if has_driven and not self.nodes[node]["through"]:
                     raise PlanError(f"{who}: it passes through {node}, which is not allowed.")
                 if charge < used["energy"]:
-                    raise PlanError(f"{who}: it runs flat, with {charge} of {used['energy']} levels.")
+                    raise PlanError(
+                        f"{who}: it runs flat, with {charge} of {used['energy']} levels."
+                    )
                 cost += self._value(name, row, step, "cost")
                 node, charge, has_driven = used["to"], min(top, charge - used["energy"]), True
                 step += used["steps"] - 1
@@ -126,7 +134,10 @@ class _Replay:
                     f"Trip {number} has {trip['vehicles']:g} vehicles, but the plan has {sent[number]}."
                 )
             if stays:
-                who, step = f"A vehicle of trip {number} makes no move and", max(trip["earliest"], 1)
+                who, step = (
+                    f"A vehicle of trip {number} makes no move and",
+                    max(trip["earliest"], 1),
+                )
                 cost += round(absent) * self._arrive(who, trip, step, trip["charge"])
         return cost
 
@@ -143,9 +154,14 @@ class _Replay:
                 node = self.tables[name][key]
                 what, capacity = f"the parking at {node['node']}", node["parking"]
             else:
-                what, capacity = f"row {key} of the {name}", self._value(name, key, step, "capacity")
+                what, capacity = (
+                    f"row {key} of the {name}",
+                    self._value(name, key, step, "capacity"),
+                )
             if load > capacity + 1e-8 * max(capacity, 1):
-                raise PlanError(f"At step {step}, {what} has a load of {load:g} on a capacity of {capacity:g}.")
+                raise PlanError(
+                    f"At step {step}, {what} has a load of {load:g} on a capacity of {capacity:g}."
+                )
             if name == "roads" and (road := self.tables[name][key])["congestion"]:
                 each = road["congestion"] * (load / capacity) ** road["exponent"]
                 cost += self._value(name, key, step, "cost") * load * each
@@ -155,7 +171,9 @@ class _Replay:
         if step > self.scenario.horizon or step > trip["latest"]:
             raise PlanError(f"{who} arrives too late, at step {step}.")
         if charge < trip["reserve"]:
-            raise PlanError(f"{who} arrives with {charge} levels, below its reserve of {trip['reserve']}.")
+            raise PlanError(
+                f"{who} arrives with {charge} levels, below its reserve of {trip['reserve']}."
+            )
         return self.scenario.arrival_weight * (self.scenario.max_charge - charge)
 
     def _value(self, name: str, row: int, step: int, column: str) -> float:

@@ -132,7 +132,7 @@ class Search:
         wanted = (state.prices > 0) | (state.loads > NEARLY_FULL * self.supply.capacity)
         if self.supply.scale.any():
             miss = self.supply.residual(state.prices, state.loads, state.epsilon)
-            wanted |= miss > max(tolerance / 10, 1e-4*state.residual)
+            wanted |= miss > max(tolerance / 10, 1e-4 * state.residual)
         return wanted
 
     def _round(

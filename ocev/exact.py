@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ocev import itineraries
-from ocev.dual import Search
-from ocev.errors import ConvergenceWarning
+from ocev.dual import Search, State
+from ocev.errors import ConvergenceWarning, ScenarioError
 from ocev.expansion import Expansion
 from ocev.master import Master
 from ocev.overload import Lookout, explain
@@ -21,6 +21,7 @@ from ocev.solution import Solution
 
 GAP = 1e-10  # relative, between the cost and its lower bound
 CONGESTED_GAP = 1e-7  # a curved cost is only ever approached
+MOST_CONGESTED = 5000  # slots; each has its own curve in the linear program
 TOLERANCE = 1e-6  # vehicles
 _GUIDE_PASSES = 1000
 _GUIDE_TOLERANCE = 0.02
@@ -29,14 +30,21 @@ _GUIDE_TOLERANCE = 0.02
 def solve_exact(scenario: Scenario, *, progress: bool | None = None) -> Solution:
     """Minimise ⟨C, M⟩ with no entropy. Vehicles may still be split; `dispatch` keeps them whole.
 
-    The result has ε = 0 and serves wherever one from `solve` does. Raises as `solve` does.
+    The result has ε = 0 and serves wherever one from `solve` does. Raises as `solve` does,
+    and refuses congestion on more than a few thousand busy road-steps.
     """
     expansion = Expansion(scenario)
     supply = expansion.limits.supply
     with Passes(expansion) as passes, Progress(progress) as status:
         require_possible_trips(passes)
-        master = Master(passes)
-        master.start(*guide(passes))
+        state, master = guide(passes), Master(passes)
+        if (congested := supply.congested(state.loads)) > MOST_CONGESTED:
+            raise ScenarioError(
+                f"solve_exact cannot take the column 'congestion' on {congested:,} busy road-steps; "
+                f"its limit is {MOST_CONGESTED:,}. Use solve at a small epsilon, whose lower_bound "
+                "proves the gap, or keep congestion on the main roads only."
+            )
+        master.start(state.epsilon, state.prices)
         if not master.settle(CONGESTED_GAP if supply.scale.any() else GAP, status.update):
             explain(passes, master.prices)
 
@@ -69,8 +77,7 @@ def solve_exact(scenario: Scenario, *, progress: bool | None = None) -> Solution
     return solution
 
 
-def guide(passes: Passes) -> tuple[float, np.ndarray]:
+def guide(passes: Passes, share: float = 0.5) -> State:
     """A rough regularised solution, whose itineraries nearly solve the linear program already."""
     search = Search(passes, _GUIDE_PASSES, stalled=Lookout(passes))
-    state = search.run(search.natural_epsilon() / 2, _GUIDE_TOLERANCE)
-    return state.epsilon, state.prices
+    return search.run(share * search.natural_epsilon(), _GUIDE_TOLERANCE)

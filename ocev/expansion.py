@@ -25,7 +25,9 @@ from ocev.limits import Limits
 from ocev.scenario import Scenario
 
 MOST_STEPS_OR_LEVELS = 32_000  # the kernels hold both in 16 bits
-_BYTES_PER_ARC_STEP = 300  # costs, weights, each batch's flows, prices, capacities and the usage matrix
+_BYTES_PER_ARC_STEP = (
+    300  # costs, weights, each batch's flows, prices, capacities and the usage matrix
+)
 _BYTES_PER_CELL = 20  # a band, and its pruned copy
 
 # Charge ranges are half-open: low ≤ charge < high.

@@ -22,6 +22,15 @@ class Supply:
     scale: np.ndarray
     exponent: np.ndarray
 
+    @classmethod
+    def hard(cls, capacity: np.ndarray) -> Supply:
+        """Capacities with no congestion."""
+        return cls(capacity, np.zeros(len(capacity)), np.ones(len(capacity)))
+
+    def congested(self, load: np.ndarray) -> int:
+        """How many slots with congestion carry a noticeable load."""
+        return int(((self.scale > 0) & (load > 0.1)).sum())
+
     def __getitem__(self, slots: np.ndarray) -> Supply:
         return Supply(self.capacity[slots], self.scale[slots], self.exponent[slots])
 
@@ -140,7 +149,9 @@ class Limits:
         gate = pd.Index(gates["node"]).get_indexer(pd.Index(roads["to"]))
         into = np.flatnonzero(gate >= 0)
         delay = roads["steps"].to_numpy()[into] - 1
-        shares.append(np.column_stack([into, self.of("node")[gate[into]], delay, np.ones(len(into))]))
+        shares.append(
+            np.column_stack([into, self.of("node")[gate[into]], delay, np.ones(len(into))])
+        )
         for limit, name in zip(self.of("feeder"), feeders, strict=True):
             fed = np.flatnonzero((stations["feeder"] == name) & (stations["power"] > 0))
             power = stations["power"].to_numpy()[fed]
@@ -152,7 +163,9 @@ class Limits:
 
         scale, exponent = np.zeros(capacity.shape), np.ones(capacity.shape)
         if roads["congestion"].any():
-            scale[:, : len(roads)] = self.move_cost[:, : len(roads)] * roads["congestion"].to_numpy()
+            scale[:, : len(roads)] = (
+                self.move_cost[:, : len(roads)] * roads["congestion"].to_numpy()
+            )
             exponent[:, : len(roads)] = roads["exponent"].to_numpy()
             scale[capacity == 0] = 0
         self.capacity = capacity

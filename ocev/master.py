@@ -26,6 +26,8 @@ _FEW_DRAWS = 1000  # a small fleet gets several starting itineraries per vehicle
 class Master:
     """With `whole`, capacities are rounded down and congestion is exact at whole loads.
 
+    A `toll` by slot stands in for congestion; costs and bounds are then those of the tolled problem.
+
     Attributes
     ----------
     rows, costs, usage
@@ -36,15 +38,20 @@ class Master:
         The best Lagrangian bound so far, and where it was found.
     """
 
-    def __init__(self, passes: Passes, seed: int = 0, whole: bool = False) -> None:
+    def __init__(
+        self, passes: Passes, seed: int = 0, whole: bool = False, toll: np.ndarray | None = None
+    ) -> None:
         self.passes, self.expansion = passes, passes.expansion
         self.seed, self.whole, self.rounds = seed, whole, 0
         self.demand = self.expansion.trips["vehicles"].copy()
         limits = self.expansion.limits
-        self.supply = limits.supply
+        self.supply = limits.supply if toll is None else Supply.hard(limits.supply.capacity)
+        self.toll = np.zeros(len(self.supply.capacity)) if toll is None else toll
         self.capacity = limits.supply.capacity
         if whole:
-            counted = np.bincount(limits.shares[:, 1].astype(int), limits.shares[:, 3] % 1, limits.count)
+            counted = np.bincount(
+                limits.shares[:, 1].astype(int), limits.shares[:, 3] % 1, limits.count
+            )
             floors = np.where(counted == 0, np.floor(limits.capacity + FEASIBLE), limits.capacity)
             self.capacity = floors.ravel()
         self.rows = np.empty((0, 0), np.int32)
@@ -77,6 +84,7 @@ class Master:
         weights = self.passes.weigh(self.expansion.priced(prices), epsilon)
         _, rows = self.passes.itineraries(weights, lambda own, _: counts[own], self._seed(), True)
         self.add_itineraries(rows)
+        prices = np.maximum(prices - self.toll, 0)
         self.add_slots(np.flatnonzero((prices > 1e-3 * epsilon) & (self.usage.sum(axis=0) > 0)))
         self._price(prices, np.full(len(self.demand), np.inf))
 
@@ -85,7 +93,7 @@ class Master:
     ) -> None:
         """Add columns until none helps or the cost is within a relative `gap` of the bound."""
         for _ in range(rounds):
-            worth = self.solve()
+            worth = self._solve(gap)
             value = self.value()
             report(f"{len(self.costs):,} itineraries, cost {value:,.2f}, bound {self.bound:,.2f}")
             if self.fits() and (not self._weight or value - self.bound <= gap * value):
@@ -117,9 +125,11 @@ class Master:
     def value(self, vehicles: np.ndarray | None = None) -> float:
         """The true cost of the last solution, or of other `vehicles` on the itineraries."""
         vehicles = self.vehicles if vehicles is None else vehicles
-        return float((self.costs * vehicles).sum() + self.supply.cost(self.usage.T @ vehicles).sum())
+        return float(
+            (self.costs * vehicles).sum() + self.supply.cost(self.usage.T @ vehicles).sum()
+        )
 
-    def solve(self) -> np.ndarray:
+    def _solve(self, gap: float) -> np.ndarray:
         """Solve, adding the slots that turn out to matter. Returns what each trip's vehicle pays."""
         while True:
             self.highs.run()
@@ -134,12 +144,20 @@ class Master:
             self.loads = self.usage.T @ self.vehicles
             self.prices = np.where(self.row_of_slot < 0, 0, np.maximum(-duals[self.row_of_slot], 0))
             self.highs.setOptionValue("simplex_strategy", _DUAL)
-            if not self.add_slots(np.flatnonzero(self.needs_row(self.loads))):
+            if not self.add_slots(
+                np.flatnonzero(self.needs_row(self.loads, gap * max(self.bound, 0) / 4))
+            ):
                 return duals[: len(self.demand)]
 
-    def needs_row(self, loads: np.ndarray) -> np.ndarray:
-        congested = (loads > FEASIBLE) & (self.supply.scale * self._weight > 0)
-        return (loads > self.capacity + FEASIBLE) | congested
+    def needs_row(self, loads: np.ndarray, overlooked: float = 0) -> np.ndarray:
+        """Overloaded slots, and congested ones but for those that together cost next to nothing."""
+        needed = loads > self.capacity + FEASIBLE
+        congestion = self._weight * self.supply.cost(loads) * (self.row_of_slot < 0)
+        at = np.flatnonzero(congestion)
+        at = at[np.argsort(congestion[at], kind="stable")]
+        if congestion.sum() > 2 * overlooked:
+            needed[at[np.cumsum(congestion[at]) > overlooked]] = True
+        return needed
 
     def add_itineraries(self, rows: np.ndarray) -> int:
         fresh = []
@@ -151,7 +169,7 @@ class Master:
             return 0
         rows = rows[fresh]
         costs, usage = cost_and_usage(self.expansion, rows)
-        entries = usage.tocoo()
+        costs, entries = costs + usage @ self.toll, usage.tocoo()
         held = self.row_of_slot[entries.col] >= 0
         columns = np.append(np.arange(len(rows)), entries.row[held])
         in_rows = np.append(rows[:, 0], self.row_of_slot[entries.col[held]])
@@ -176,9 +194,14 @@ class Master:
         upper[rows] = np.where(congested, 0, self.capacity[slots])
         entries = self.usage[:, slots].tocoo()
         values = np.append(entries.data, -np.ones(len(slots)))
-        where = np.append(rows[entries.col], rows), np.append(self.columns[entries.row], slots % len(self.extra))
+        where = (
+            np.append(rows[entries.col], rows),
+            np.append(self.columns[entries.row], slots % len(self.extra)),
+        )
         shape = len(upper), self.highs.getNumCol()
-        self._add_rows(np.full(len(upper), -np.inf), upper, sparse.csr_array((values, where), shape=shape))
+        self._add_rows(
+            np.full(len(upper), -np.inf), upper, sparse.csr_array((values, where), shape=shape)
+        )
         for share in (1 / 8, 1 / 4, 1 / 2, 3 / 4, 1):
             self.add_points(slots[congested], share * self.capacity[slots[congested]])
         return len(slots)
@@ -215,9 +238,13 @@ class Master:
         def wanted(own: slice, least: np.ndarray) -> np.ndarray:
             return counts[own] * (least < worth[own] - 1e-7 - 1e-10 * np.abs(least))
 
-        weights = self.passes.weigh(self.expansion.priced(prices, self._weight), None, self._weight)
+        cost = self.expansion.priced(prices + self._weight * self.toll, self._weight)
+        weights = self.passes.weigh(cost, None, self._weight)
         least, rows = self.passes.itineraries(weights, wanted, self._seed())
-        if self._weight and (bound := lagrangian(self.demand, least, self.supply, prices)) > self.bound:
+        if (
+            self._weight
+            and (bound := lagrangian(self.demand, least, self.supply, prices)) > self.bound
+        ):
             self.bound, self.bound_prices = bound, prices
         return self.add_itineraries(rows)
 
@@ -232,7 +259,9 @@ class Master:
         self.highs.changeColsCost(len(costs), np.arange(len(costs)), costs)
 
     def _add_rows(self, lower: np.ndarray, upper: np.ndarray, matrix: sparse.csr_array) -> None:
-        self.highs.addRows(len(upper), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        self.highs.addRows(
+            len(upper), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+        )
 
     def _add_columns(self, costs: np.ndarray, matrix: sparse.csr_array) -> np.ndarray:
         count, first = len(costs), self.highs.getNumCol()

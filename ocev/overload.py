@@ -20,9 +20,11 @@ from ocev.passes import Passes
 _NAMED = 8  # limits, and trips, that a message spells out
 _MOST_CUTS = 6  # separate proofs drawn from one ray
 _MOST_TRIED = 40  # limits that are each tested for being needed in a proof
-_MEND_PASSES = 1000
+_MEND_ATTEMPTS = 12
+_MEND_PASSES = 250
+_HEAVY = 0.25  # of the heaviest limit's worth in a proof: the mend raises those that have this much
 _NARROWING_PASSES = 100
-_MEND_TOLERANCE = 1e-4
+_MEND_TOLERANCE = 1e-3
 _STALLS = 25  # rounds that fall short before the linear program is asked
 
 
@@ -45,32 +47,46 @@ class Lookout:
 
     def decide(self, state: State) -> None:
         """Settle by column generation what the prices' growth leaves open."""
-        master = Master(self.passes)
+        master = Master(self.passes, toll=0 * state.prices)
         master.start(state.epsilon, state.prices)
         if not master.find_room() and _proves(self.passes, master.prices, master.capacity):
             explain(self.passes, master.prices)
 
 
+def _mend(passes: Passes, ray: np.ndarray) -> tuple[list[np.ndarray], np.ndarray, bool]:
+    """Raise limits until the fleet fits: the proofs met, what to add by limit, and if it did fit."""
+    limits = passes.expansion.limits
+    add, capacity = np.zeros(limits.count), limits.supply.capacity
+    cuts: list[np.ndarray] = []
+    outcome: np.ndarray | State = ray
+    for _ in range(_MEND_ATTEMPTS):
+        ray = (outcome.prices if isinstance(outcome, State) else outcome).reshape(-1, limits.count)
+        elsewhere = (ray * (add == 0)).ravel()
+        if not cuts or _proves(passes, elsewhere, capacity):
+            for cut in _cuts(passes, elsewhere, capacity):
+                worth = _worth(cut, capacity).reshape(ray.shape).sum(axis=0)
+                heavy = worth >= _HEAVY * worth.max()
+                steps = cut.reshape(ray.shape)[:, heavy].sum()
+                add[heavy] = np.ceil(shortfall(passes, cut, capacity)[0] / steps)
+                cuts.append(cut)
+        else:
+            add[ray.any(axis=0)] *= 2
+        capacity = np.where(limits.capacity > 0, limits.capacity + add, 0).ravel()
+        outcome = _attempt(passes, capacity, _MEND_PASSES)
+        if isinstance(outcome, State):
+            if (outcome.loads <= capacity + _MEND_TOLERANCE).all():
+                used = (outcome.loads - limits.supply.capacity).reshape(ray.shape).max(axis=0)
+                return cuts, np.clip(np.ceil(used - _MEND_TOLERANCE), 0, add), True
+    return cuts, add, False
+
+
 def explain(passes: Passes, ray: np.ndarray) -> NoReturn:
     """Raise the `InfeasibleError` that a proving ray stands for."""
     expansion, limits = passes.expansion, passes.expansion.limits
-    add, blame = np.zeros(limits.count), np.zeros(len(ray))
-    needy = np.zeros(len(passes.trips), bool)
-    capacity, left = limits.supply.capacity, _MEND_PASSES
-    outcome: np.ndarray | State = ray
-    while isinstance(outcome, np.ndarray):
-        for cut in _cuts(passes, outcome, capacity):
-            short, paid = shortfall(passes, cut, capacity)
-            blame += _worth(cut, capacity) / _worth(cut, capacity).sum()
-            needy |= paid > 0
-            raised = cut.reshape(-1, limits.count).any(axis=0)
-            add[raised] += np.maximum(np.ceil(short / cut.sum()), np.ceil(add[raised] / 2))
-        capacity = np.where(limits.capacity > 0, limits.capacity + add, 0).ravel()
-        outcome, left = _attempt(passes, capacity, left)
-    mended = outcome.residual <= _MEND_TOLERANCE
-    if mended:  # ask for no more than the flows that fit do use
-        used = (outcome.loads - limits.supply.capacity).reshape(-1, limits.count).max(axis=0)
-        add = np.clip(np.ceil(used - _MEND_TOLERANCE), 0, add)
+    capacity = limits.supply.capacity
+    cuts, add, mended = _mend(passes, ray)
+    blame = np.sum([_worth(cut, capacity) / _worth(cut, capacity).sum() for cut in cuts], axis=0)
+    needy = np.any([shortfall(passes, cut, capacity)[1] > 0 for cut in cuts], axis=0)
 
     table = limits.describe(blame > 0)
     weight = blame.reshape(-1, limits.count).sum(axis=0)[table.index]
@@ -112,19 +128,18 @@ def _worth(ray: np.ndarray, capacity: np.ndarray) -> np.ndarray:
     return ray * np.where(ray > 0, capacity, 0)
 
 
-def _attempt(passes: Passes, capacity: np.ndarray, budget: int) -> tuple[np.ndarray | State, int]:
-    """Try other capacities: a proving ray, or else where the search ended; and the passes left."""
+def _attempt(passes: Passes, capacity: np.ndarray, budget: int) -> np.ndarray | State:
+    """Try other capacities: a proving ray, or else where the search ended."""
 
     def stalled(state: State, growth: np.ndarray) -> None:
         if _proves(passes, growth, capacity):
             raise _ProvenError(growth)
 
-    supply = Supply(capacity, np.zeros(len(capacity)), np.ones(len(capacity)))
-    search = Search(passes, budget, stalled=stalled, supply=supply)
+    search = Search(passes, budget, stalled=stalled, supply=Supply.hard(capacity))
     try:
-        return search.run(search.natural_epsilon() / 2, _MEND_TOLERANCE), search.left
+        return search.run(search.natural_epsilon(), _MEND_TOLERANCE)
     except _ProvenError as proof:
-        return proof.args[0], search.left
+        return proof.args[0]
 
 
 def _rank(ray: np.ndarray, capacity: np.ndarray) -> np.ndarray:
@@ -138,7 +153,7 @@ def _narrowed(passes: Passes, cut: np.ndarray, capacity: np.ndarray) -> np.ndarr
     rank, count = _rank(cut, capacity), 2
     while 2 * count <= cut.any(axis=0).sum():
         relaxed = np.where(rank < count, capacity.reshape(cut.shape), np.inf).ravel()
-        outcome, _ = _attempt(passes, relaxed, _NARROWING_PASSES)
+        outcome = _attempt(passes, relaxed, _NARROWING_PASSES)
         if isinstance(outcome, np.ndarray):
             return outcome.reshape(cut.shape)
         count *= 2

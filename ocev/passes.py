@@ -79,7 +79,9 @@ class Passes:
     def _find_bands(self) -> None:
         def find(g: int) -> tuple[np.ndarray, int, int]:
             index, out = self._scratch()
-            begin = bands.find(self.graph, self.expansion.cost, self.groups[g], self.trips, index, out)
+            begin = bands.find(
+                self.graph, self.expansion.cost, self.groups[g], self.trips, index, out
+            )
             widths = out["high"][begin:] - out["low"][begin:]
             padded = int(((widths + (WIDTH - 1)) // WIDTH).sum()) * WIDTH
             return _copy(out[begin:]), int(widths.sum()), padded
@@ -145,7 +147,9 @@ class Passes:
         tables = []
         for values in (cost, weight * self.expansion.arrival_cost):
             table = np.empty((2, len(values)))
-            np.maximum(np.multiply(values, -1 / (epsilon or 1), out=table[1]), NOTHING, out=table[1])
+            np.maximum(
+                np.multiply(values, -1 / (epsilon or 1), out=table[1]), NOTHING, out=table[1]
+            )
             if epsilon:
                 np.exp(table[1], out=table[0])
             tables.append(table)
@@ -163,13 +167,19 @@ class Passes:
                         self.modes[g], self.graph, weights, group, self.trips, cells, work, log_sums
                     )
                     self.modes[g] = mode
-                    messages.add_flows(mode, self.graph, weights, cells, work, self._everything, flows)
+                    messages.add_flows(
+                        mode, self.graph, weights, cells, work, self._everything, flows
+                    )
                     vehicles = self.trips["vehicles"][group["first_trip"] : group["end_trip"]]
                     unmet, short = max(unmet, abs(arrived - vehicles.sum())), short + levels
                     if least:
                         out, floor = self._scratch()[1], max(least * min(vehicles.min(), 1), 1e-300)
-                        kept.append(_copy(out[: bands.prune(mode, self.graph, cells, work, floor, out)]))
-            joined = np.concatenate([part.view(np.uint8) for part in kept] or [np.empty(0, np.uint8)])
+                        kept.append(
+                            _copy(out[: bands.prune(mode, self.graph, cells, work, floor, out)])
+                        )
+            joined = np.concatenate(
+                [part.view(np.uint8) for part in kept] or [np.empty(0, np.uint8)]
+            )
             return flows, unmet, short, (joined.view(CELL), np.cumsum([0, *map(len, kept)]))
 
         total, most_unmet, all_short, pruned = np.zeros(len(self._everything)), 0.0, 0.0, []
@@ -197,7 +207,9 @@ class Passes:
                 modes, groups, cells, ends = job
                 flows = np.zeros(len(arc_steps))
                 fleet = groups, self.trips, cells, ends
-                messages.watch(modes, self.graph, weights, *fleet, self._work(), log_sums, watched, flows)
+                messages.watch(
+                    modes, self.graph, weights, *fleet, self._work(), log_sums, watched, flows
+                )
                 return flows
 
             return log_sums, sum(self._map(run, jobs), np.zeros(len(arc_steps)))

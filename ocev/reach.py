@@ -147,7 +147,10 @@ class _Atlas:
             if not len(better):
                 break
             better = better[np.argsort(-by_road[better], kind="stable")]
-            need[self.tail[better]], goal[self.tail[better]] = by_road[better], goal[self.head[better]]
+            need[self.tail[better]], goal[self.tail[better]] = (
+                by_road[better],
+                goal[self.head[better]],
+            )
         bases = np.append(origin, stations[most[stations] >= 0])
         have = np.where(np.isin(bases, stations), most[bases], trip["charge"])
         best = np.argmin(need[bases] - have)

@@ -7,10 +7,12 @@ from collections.abc import Callable
 import highspy
 import numpy as np
 
+from ocev.limits import Supply
 from ocev.master import FEASIBLE, Master
 
 WHOLE = 1e-6  # this close to a whole number counts as one
 _MOST_NODES = 500  # a count, not a time, so that the same seed gives the same plan
+_REROUTE_SWEEPS = 20
 _DIVE_ROUNDS = 4  # of new columns after each fixing
 
 
@@ -49,7 +51,9 @@ def branch(master: Master, incumbent: np.ndarray | None) -> tuple[np.ndarray | N
     master.add_slots(np.flatnonzero(master.needs_row(most)))
     slots = master.congested_slots()
     loads = np.minimum(np.minimum(most, master.capacity)[slots], master.demand.sum()).astype(int)
-    master.add_points(np.repeat(slots, loads), np.concatenate([[], *(np.arange(n) + 1 for n in loads)]))
+    master.add_points(
+        np.repeat(slots, loads), np.concatenate([[], *(np.arange(n) + 1 for n in loads)])
+    )
     if incumbent is not None:
         highs.setSolution(len(master.columns), master.columns, _padded(master, incumbent))
     highs.run()
@@ -58,6 +62,43 @@ def branch(master: Master, incumbent: np.ndarray | None) -> tuple[np.ndarray | N
     if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
         return None, complete
     return np.round(np.array(highs.getSolution().col_value)[master.columns]), complete
+
+
+def reroute(master: Master, vehicles: np.ndarray, supply: Supply) -> np.ndarray:
+    """Move single vehicles to other itineraries of their trip while the true cost falls."""
+    vehicles, usage = _padded(master, vehicles), master.usage
+    costs, loads = master.costs - usage @ master.toll, usage.T @ vehicles
+    extra = np.zeros(len(loads))  # the congestion that one more vehicle would add
+
+    def shift(column: int, change: int) -> None:
+        entries = slice(*usage.indptr[column : column + 2])
+        vehicles[column] += change
+        loads[slots := usage.indices[entries]] += change * usage.data[entries]
+        update(slots)
+
+    def update(slots: np.ndarray) -> None:
+        at, load = supply[slots], np.maximum(loads[slots], 0)
+        extra[slots] = at.cost(load + 1) - at.cost(load)
+
+    update(np.arange(len(loads)))
+    order = np.argsort(master.rows[:, 0], kind="stable")
+    by_trip = np.split(order, np.flatnonzero(np.diff(master.rows[order, 0])) + 1)
+    blocks = [(columns, usage[columns]) for columns in by_trip if len(columns) > 1]
+    for _ in range(_REROUTE_SWEEPS):
+        moved = False
+        for columns, block in blocks:
+            owner = np.repeat(np.arange(len(columns)), np.diff(block.indptr))
+            for own in np.repeat(np.arange(len(columns)), vehicles[columns].astype(int)):
+                shift(columns[own], -1)
+                each = costs[columns] + block @ extra
+                full = loads[block.indices] + block.data > master.capacity[block.indices] + FEASIBLE
+                each[owner[full]] = np.inf
+                best = each.argmin() if each.min() < each[own] - 1e-9 else own
+                shift(columns[best], 1)
+                moved |= best != own
+        if not moved:
+            break
+    return vehicles
 
 
 def _padded(master: Master, vehicles: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import NoReturn
 import numpy as np
 
 from ocev import itineraries, rounding, schema
-from ocev.bound import lagrangian
+from ocev.bound import lagrangian, lower_bound
 from ocev.checker import check_plan
 from ocev.dual import Search
 from ocev.errors import InfeasibleError, ScenarioError
@@ -25,6 +25,8 @@ from ocev.solution import Solution
 LARGE_GAP = 2e-4  # relative: where a large or congested fleet's linear program stops
 _SMALL_GAP = 1e-9
 _LARGE_TRIPS = 200
+_MANY_CONGESTED = 300  # slots; beyond this their curves make the linear program too slow
+_FINE_EPSILON = 0.02  # of the natural ε
 _DIVES = 3
 _MOST_LISTED = 20_000  # itineraries that a proof by branch and bound may range over
 
@@ -52,12 +54,14 @@ def dispatch(solution: Solution, seed: int = 0, *, progress: bool | None = None)
         )
     expansion = Expansion(scenario.replace(trips=scenario.trips.assign(vehicles=counts)))
     with Passes(expansion) as passes, Progress(progress) as status:
-        master = Master(passes, seed, whole=True)
-        usable = 0 < solution.epsilon <= 2 * Search(passes, 0).natural_epsilon() and solution.converged
-        master.start(*((solution.epsilon, solution._prices.ravel()) if usable else guide(passes)))
-        vehicles, optimal = _whole_vehicles(master, status.update)
+        if expansion.limits.supply.congested(solution._loads.ravel()) > _MANY_CONGESTED:
+            rows, bound, optimal = _with_tolls(passes, seed, status.update)
+        else:
+            master = Master(passes, seed, whole=True)
+            master.start(*_seeding(solution, passes))
+            vehicles, optimal = _whole_vehicles(master, status.update)
+            rows, bound = _repeated(master, vehicles), master.bound
 
-    rows = np.repeat(master.rows[: len(vehicles)], vehicles.astype(int), axis=0)
     rows = itineraries.without_idle_parking(expansion, rows)
     rows = rows[np.lexsort((rows[:, 1], rows[:, 0]))]
     # Deal each merged trip's vehicles back to the rows that it came from.
@@ -65,13 +69,44 @@ def dispatch(solution: Solution, seed: int = 0, *, progress: bool | None = None)
     rank = np.argsort(np.argsort(expansion.trip_of_row[trip_rows], kind="stable"))
     summary, moves = itineraries.tables(expansion, rows[rank], trip_rows)
     cost = check_plan(scenario, moves)
-    bound = min(max(master.bound, solution.lower_bound), cost)
+    bound = min(max(bound, solution.lower_bound), cost)
     return Plan(scenario, cost, bound, optimal or cost - bound <= 1e-9 * cost, summary, moves)
+
+
+def _seeding(solution: Solution, passes: Passes) -> tuple[float, np.ndarray]:
+    """The ε and prices to draw itineraries at: the solution's own, if they are close enough."""
+    if solution.converged and 0 < solution.epsilon <= 2 * Search(passes, 0).natural_epsilon():
+        return solution.epsilon, solution._prices.ravel()
+    state = guide(passes)
+    return state.epsilon, state.prices
+
+
+def _repeated(master: Master, vehicles: np.ndarray) -> np.ndarray:
+    return np.repeat(master.rows[: len(vehicles)], vehicles.astype(int), axis=0)
+
+
+def _with_tolls(
+    passes: Passes, seed: int, report: Callable[[str], None]
+) -> tuple[np.ndarray, float, bool]:
+    """For widespread congestion: round with its marginal cost as a toll, then reroute one by one."""
+    state = guide(passes, _FINE_EPSILON)
+    supply = passes.expansion.limits.supply
+    master = Master(
+        passes,
+        seed,
+        whole=True,
+        toll=supply.marginal_cost(np.minimum(state.loads, supply.capacity)),
+    )
+    master.start(state.epsilon, state.prices)
+    vehicles, _ = _whole_vehicles(master, report)
+    vehicles = rounding.reroute(master, vehicles, supply)
+    bound = max(lower_bound(passes, p) for p in (state.prices, master.toll + master.bound_prices))
+    return _repeated(master, vehicles), bound, False
 
 
 def _whole_vehicles(master: Master, report: Callable[[str], None]) -> tuple[np.ndarray, bool]:
     """Whole vehicles on the master's itineraries, and whether no such plan is cheaper."""
-    large = len(master.demand) > _LARGE_TRIPS or len(master.congested_slots()) > _LARGE_TRIPS
+    large = len(master.demand) > _LARGE_TRIPS or bool(master.toll.any())
     gap = LARGE_GAP if large else _SMALL_GAP
     if not master.settle(gap, report):
         _no_room(master)
@@ -95,7 +130,9 @@ def _search(
     passes = master.passes
     weights = passes.weigh(master.expansion.priced(prices), None)
     supply = master.supply
-    floored = Supply(np.where(supply.scale > 0, supply.capacity, master.capacity), supply.scale, supply.exponent)
+    floored = Supply(
+        np.where(supply.scale > 0, supply.capacity, master.capacity), supply.scale, supply.exponent
+    )
     slack = cost - lagrangian(master.demand, passes.cheapest(weights), floored, prices)
     listed = passes.all_within(weights, slack + 1e-7, _MOST_LISTED)
     if listed is not None:
@@ -126,7 +163,9 @@ def _no_room(master: Master) -> NoReturn:
     if np.array_equal(master.capacity, master.supply.capacity):
         explain(master.passes, master.prices)
     limits = master.expansion.limits.describe(master.prices > 1e-9).reset_index(drop=True)
-    named = ", ".join(f"{kind} {name}" for kind, name in limits[["kind", "name"]].head(8).to_numpy())
+    named = ", ".join(
+        f"{kind} {name}" for kind, name in limits[["kind", "name"]].head(8).to_numpy()
+    )
     raise InfeasibleError(
         "It is proven that no plan of whole vehicles exists: the fleet does not fit once the "
         f"capacities are rounded down to whole vehicles. Raise those of {named}.",

@@ -85,7 +85,18 @@ _WHOLE_OR_BLANK = {"latest", "last"}
 # Written out even where they hold only the default.
 CORE = {"roads": 6, "stations": 4, "trips": 4, "nodes": 1}
 # Words that resemble an optional column without being a slip of the pen.
-_UNRELATED = {"date", "state", "route", "rating", "coast", "post", "host", "list", "owner", "marking"}
+_UNRELATED = {
+    "date",
+    "state",
+    "route",
+    "rating",
+    "coast",
+    "post",
+    "host",
+    "list",
+    "owner",
+    "marking",
+}
 
 
 def required(name: str) -> list[str]:

@@ -129,7 +129,9 @@ class Solution(Summarised):
             listed = self._tables["itineraries"]
             share = (followed / expansion.trips["vehicles"])[merged[listed["trip"].to_numpy(int)]]
             on_each = listed["vehicles"].to_numpy(float) * share
-            return traffic(expansion, follow(expansion, listed, self._tables["moves"], on_each, counted))
+            return traffic(
+                expansion, follow(expansion, listed, self._tables["moves"], on_each, counted)
+            )
         with Passes(expansion) as passes:
             weights = passes.weigh(expansion.priced(self._prices.ravel()), self.epsilon)
             return traffic(expansion, passes.detail(weights, followed, counted))

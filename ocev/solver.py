@@ -87,7 +87,9 @@ def solve(
 
     converged = state.residual <= tolerance
     if not converged:
-        mend = "Raise max_passes" if search.left <= 1 else "Rounding error limits the accuracy: raise"
+        mend = (
+            "Raise max_passes" if search.left <= 1 else "Rounding error limits the accuracy: raise"
+        )
         warnings.warn(
             f"solve did NOT converge: after {history[-1][0]} passes the flows miss by "
             f"{state.residual:.3g} vehicles, against a tolerance of {tolerance:g}. "

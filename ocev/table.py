@@ -70,6 +70,7 @@ class Table:
         self.rows = range(len(frame)) if rows is None else rows
         self.delimiter = delimiter
         self.frame = frame
+        self.spelt: dict[str, str] = {}  # how a file spelt the required columns
         self.columns: dict[str, int] = {}
         self._repeated = set()
         for position, given in enumerate(frame.columns):

@@ -54,7 +54,9 @@ def follow(
     """What `Passes.detail` gives for a regularised plan, for `vehicles` on listed itineraries."""
     graph, limits = expansion.graph, expansion.limits
     steps, nodes = graph.horizon + 1, len(expansion.scenario.nodes)
-    numbers = {(ACTIONS.get(k), r): n for n, (k, r) in enumerate(zip(limits.kind, limits.row, strict=True))}
+    numbers = {
+        (ACTIONS.get(k), r): n for n, (k, r) in enumerate(zip(limits.kind, limits.row, strict=True))
+    }
     move = np.array([numbers[key] for key in zip(moves["action"], moves["row"], strict=True)], int)
     step, charge = moves["step"].to_numpy(int), moves["charge"].to_numpy(int)
     keys = expansion.move * graph.levels + expansion.low
@@ -63,14 +65,17 @@ def follow(
     moving = vehicles[moves["vehicle"].to_numpy(int)] * counted[charge]
     flows = np.bincount(step * graph.width + arc, moving, len(expansion.cost)).astype(float)
 
-    def spans(first: np.ndarray, end: np.ndarray, at: np.ndarray, many: np.ndarray, width: int) -> np.ndarray:
+    def spans(
+        first: np.ndarray, end: np.ndarray, at: np.ndarray, many: np.ndarray, width: int
+    ) -> np.ndarray:
         change = np.zeros((steps + 1, width))
         np.add.at(change, (first, at), many)
         np.add.at(change, (end, at), -many)
         return np.maximum(change.cumsum(axis=0)[:steps], 0)
 
     left, came, began, ended = (
-        itineraries[name].to_numpy(int) for name in ("departure", "arrival", "charge", "final_charge")
+        itineraries[name].to_numpy(int)
+        for name in ("departure", "arrival", "charge", "final_charge")
     )
     origin, goal = (expansion.node_numbers(itineraries[end]) for end in ("origin", "destination"))
     before, after = vehicles * counted[began], vehicles * counted[ended]

@@ -14,7 +14,12 @@ from ocev.kernels.layout import LEAVING, PLAIN, Work, arcs_at, position
 
 @kernel
 def find(
-    graph: Graph, cost: np.ndarray, group: Any, trips: np.ndarray, index: np.ndarray, out: np.ndarray
+    graph: Graph,
+    cost: np.ndarray,
+    group: Any,
+    trips: np.ndarray,
+    index: np.ndarray,
+    out: np.ndarray,
 ) -> int:
     """Write a group's cells to the end of `out`, and return where they begin."""
     for trip in trips[group.first_trip : group.end_trip]:

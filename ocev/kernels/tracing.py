@@ -12,7 +12,17 @@ import numpy as np
 
 from ocev.expansion import Graph
 from ocev.kernels.compile import helper, kernel
-from ocev.kernels.layout import BEST, LEAVING, NOTHING, Weights, Work, arcs_at, can_stop, locate, log_at
+from ocev.kernels.layout import (
+    BEST,
+    LEAVING,
+    NOTHING,
+    Weights,
+    Work,
+    arcs_at,
+    can_stop,
+    locate,
+    log_at,
+)
 
 HEAD = 3  # columns before the arcs
 FRAME = np.dtype(
@@ -120,7 +130,9 @@ def list_all(
                 if at.value + _onward(BEST, graph, weights, work, at.step, at.charge, arc) >= floor:
                     value = at.value + weights.arcs[1, at.step * graph.width + arc.index]
                     depth += 1
-                    _push(stack[depth], value, arc.other, at.step + arc.steps, at.charge + arc.shift)
+                    _push(
+                        stack[depth], value, arc.other, at.step + arc.steps, at.charge + arc.shift
+                    )
     return count
 
 

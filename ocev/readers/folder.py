@@ -56,7 +56,9 @@ def write_scenario(scenario: Scenario, folder: PathLike) -> None:
     settings = {name: getattr(scenario, name) for name in SETTINGS}
     if scenario.arrival_weight == 1:
         del settings["arrival_weight"]
-    lines = [f"{key} = {json.dumps(value)}\n" for key, value in settings.items() if value is not None]
+    lines = [
+        f"{key} = {json.dumps(value)}\n" for key, value in settings.items() if value is not None
+    ]
     write_text(folder / "scenario.toml", "".join(lines))
 
 

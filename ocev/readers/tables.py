@@ -57,7 +57,7 @@ def table_from_rows(name: str, rows: Rows, required: Required, delimiter: str = 
     if not rows:
         return Table(name, pd.DataFrame(), [])
     _, top, header = _find_header(rows, required)
-    names = [heading(cell) for cell in header]
+    names, spelt = [heading(cell) for cell in header], {}
     for spellings in map(_spellings, required):
         position = _position(names, spellings)
         if position is None:
@@ -66,7 +66,7 @@ def table_from_rows(name: str, rows: Rows, required: Required, delimiter: str = 
                 f"{', '.join(map(repr, names[:12]))}. Add or rename it."
                 + suggestion(spellings[0], names).replace("Did you mean", "Is it")
             )
-        header[position] = spellings[0]
+        header[position], spelt[spellings[0]] = spellings[0], names[position]
     width = len(header)
     lines, body = [], []
     for line, cells in rows:
@@ -81,7 +81,9 @@ def table_from_rows(name: str, rows: Rows, required: Required, delimiter: str = 
         lines.append(line)
         body.append(cells[:width] + [""] * (width - len(cells)))
     frame = pd.DataFrame(body, columns=[str(cell) for cell in header], dtype=object)
-    return Table(name, frame.loc[:, frame.columns != ""], lines, delimiter)
+    table = Table(name, frame.loc[:, frame.columns != ""], lines, delimiter)
+    table.spelt = spelt
+    return table
 
 
 def read_workbook(path: Path) -> dict[str, list[tuple[int, list[Any]]]]:

@@ -1,0 +1,5 @@
+"""`python -m ocev`."""
+
+from ocev.cli import main
+
+raise SystemExit(main())

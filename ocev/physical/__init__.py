@@ -1,0 +1,1 @@
+"""Road networks in kilometres and minutes, and their way into steps and levels."""

@@ -1,0 +1,21 @@
+"""Figures in Matplotlib. Each function returns its figure, and draws on your axes if given any."""
+
+from ocev.plots.charts import convergence, feeder_load, station_load, timeline
+from ocev.plots.maps import bottlenecks, charge_groups, flow_maps, flows, overview
+from ocev.plots.motion import animate, slider
+from ocev.plots.style import groups_of
+
+__all__ = [
+    "animate",
+    "bottlenecks",
+    "charge_groups",
+    "convergence",
+    "feeder_load",
+    "flow_maps",
+    "flows",
+    "groups_of",
+    "overview",
+    "slider",
+    "station_load",
+    "timeline",
+]

@@ -1,0 +1,79 @@
+"""The study's one style, and its charge groups."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+
+from ocev.scenario import Scenario
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+BLUE, RED, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS
+FLOW = ListedColormap(mpl.colormaps["YlGnBu"](np.linspace(0.25, 1, 256)))
+PRICE = ListedColormap(mpl.colormaps["YlOrRd"](np.linspace(0.3, 1, 256)))
+RC: dict[Any, Any] = {
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 11,
+    "figure.constrained_layout.use": True,
+    "figure.dpi": 90,
+    "font.size": 10,
+    "legend.frameon": False,
+}
+
+
+def styled(draw: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Draw in the study's style without changing the caller's."""
+
+    @wraps(draw)
+    def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        with mpl.rc_context(RC):
+            return draw(*args, **kwargs)
+
+    return wrapper
+
+
+def panels(size: tuple[float, float], *shape: int, **options: Any) -> tuple[Figure, Any]:
+    """Like `plt.subplots`. In a notebook the figure shows once, as a cell's value."""
+    figure, axes = plt.subplots(*shape, figsize=size, **options)
+    if "inline" in mpl.get_backend():
+        plt.close(figure)
+    return figure, axes
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> tuple[Any, Axes]:
+    return panels(size) if ax is None else (ax.figure, ax)
+
+
+def plain(name: object) -> str:
+    """A user's text, kept from being read as mathematics or as a hidden legend entry."""
+    text = str(name).replace("$", r"\$")
+    return " " + text if text.startswith("_") else text
+
+
+def groups_of(scenario: Scenario) -> dict[str, range]:
+    """Low, medium and high charge as thirds of the battery: the paper's 0–19, 20–39 and 40–60."""
+    top = scenario.max_charge
+    edges = [0, -(-top // 3), -(-2 * top // 3), top + 1]
+    return {name: range(*edges[n : n + 2]) for n, name in enumerate(("low", "medium", "high"))}
+
+
+def group_titles(scenario: Scenario) -> dict[str, range | None]:
+    groups = groups_of(scenario).items()
+    return {
+        "all": None,
+        **{f"{name} ({levels[0]}–{levels[-1]})": levels for name, levels in groups if levels},
+    }

@@ -1,0 +1,130 @@
+"""What the network readers share: settling units, filling gaps, and saying what they did."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ocev import geometry
+from ocev.errors import DataWarning, ScenarioError
+from ocev.physical.network import Network, no_demand
+from ocev.readers import units
+from ocev.table import all_whole
+
+DEFAULT_SPEED = 40.0  # km/h, where no link of the network has a speed
+
+
+@dataclass
+class Draft:
+    """A network being read. Ids are text, and `links` has from, to and `length` in the file's unit."""
+
+    name: str
+    nodes: pd.DataFrame
+    links: pd.DataFrame
+    demand: pd.DataFrame = field(default_factory=no_demand)
+    geographic: bool | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.geographic = geometry.is_geographic(self._xy(), self.geographic)
+
+    def _xy(self) -> np.ndarray:
+        return self.nodes[["x", "y"]].to_numpy(float)
+
+    def link_ends(self) -> tuple[np.ndarray, np.ndarray]:
+        tail, head = geometry.ends(self.nodes, self.links)
+        return self._xy()[tail], self._xy()[head]
+
+    def drop(self, unwanted: np.ndarray | pd.Series, what: str) -> None:
+        if count := int(unwanted.sum()):
+            self.notes.append(f"Left out {count:,} of {len(self.links):,} links: {what}.")
+            self.links = self.links[~np.asarray(unwanted)].reset_index(drop=True)
+
+    def measure(self, given: str | None, stated: str | None, also_ask: str = "") -> str:
+        """Settle the unit of length and add `length_km`. Only the user may overrule coordinates."""
+        lengths = self.links["length"].to_numpy(float)
+        fits = units.plausible(lengths, *self.link_ends(), bool(self.geographic))
+        hint = f" The coordinates suggest {' or '.join(fits)}." if fits else ""
+        choices = f"Pass length_unit ({', '.join(units.KILOMETRES)}){also_ask}."
+        unit = given or stated
+        if unit is None:
+            raise ScenarioError(f"{self.name} states no unit of length.{hint} {choices}")
+        if fits is not None and unit not in fits:
+            if given is None:
+                raise ScenarioError(
+                    f"{self.name} states lengths in {stated}, but the coordinates of its nodes "
+                    f"contradict that.{hint} {choices}"
+                )
+            self.warn(f"Lengths in {unit} do not match the distances between the nodes.{hint}")
+        elif fits and fits[unit] > 1.25:
+            self.warn(
+                f"In {unit}, the usual link is {fits[unit]:.2f} times the distance between its ends. "
+                "The lengths may be those of a map projection, and so too long."
+            )
+        self.links["length_km"] = lengths * units.KILOMETRES[unit]
+        return unit
+
+    def warn(self, note: str) -> None:
+        self.notes.append(note)
+        warnings.warn(f"{self.name}: {note}", DataWarning, stacklevel=4)
+
+    def fill_lengths(self) -> None:
+        """Where a length is missing and coordinates are degrees, take the straight line."""
+        missing = self.links["length_km"].isna()
+        if missing.any() and self.geographic:
+            starts, ends = map(geometry.on_sphere, self.link_ends())
+            self.links.loc[missing, "length_km"] = np.linalg.norm(starts - ends, axis=1)[missing]
+            self.notes.append(
+                f"Assumed a straight line for {missing.sum():,} links with no length."
+            )
+
+    def time_from_speeds(self, usual: pd.Series | None = None) -> None:
+        """Add `minutes` from `speed` in km/h. A link with none takes `usual`, else its kind's median."""
+        links = self.links
+        speed = links["speed"].where(links["speed"] > 0)
+        if missing := int(speed.isna().sum()):
+            speed = speed.fillna(
+                speed.groupby(links["kind"]).transform("median") if usual is None else usual
+            )
+            speed = speed.fillna(speed.median() if speed.notna().any() else DEFAULT_SPEED)
+            low, high = speed[~(links["speed"] > 0)].agg(["min", "max"])
+            span = f"{low:.0f}" if low == high else f"{low:.0f} to {high:.0f}"
+            self.notes.append(
+                f"Assumed a speed of {span} km/h, by kind of road, for {missing:,} links with none."
+            )
+        links["minutes"] = 60 * links["length_km"] / speed
+
+    def finish(self) -> Network:
+        measures = self.links[["length_km", "minutes"]].to_numpy(float)
+        usable = (np.isfinite(measures) & (measures >= 0)).all(axis=1)
+        self.drop(~usable, "their length or time is missing, negative or infinite")
+        if self.links.empty:
+            raise ScenarioError(
+                " ".join([f"{self.name} has no link that a car can use.", *self.notes])
+            )
+        links = self.links
+        if missing := int(links["capacity_per_hour"].isna().sum()):
+            self.notes.append(f"Assumed no limit for {missing:,} links with no capacity.")
+            links["capacity_per_hour"] = links["capacity_per_hour"].fillna(np.inf)
+        if closed := int((links["capacity_per_hour"] == 0).sum()):
+            self.notes.append(f"{closed:,} links have a capacity of 0, and so are closed.")
+        timed = links[(links["minutes"] > 0) & (links["length_km"] > 0)]
+        speed = (60 * timed["length_km"] / timed["minutes"]).median()
+        if speed < 5 or speed > 150:
+            self.warn(f"The usual link's speed comes to {speed:,.3g} km/h. Check the units.")
+
+        demand = self.demand[self.demand["vehicles"] > 0]
+        demand = demand.groupby(["origin", "destination"], sort=False, as_index=False).sum()
+        if inside := int((demand["origin"] == demand["destination"]).sum()):
+            self.notes.append(f"{inside:,} pairs of the demand begin and end at one node.")
+        columns = ["from", "to", "length_km", "minutes", "capacity_per_hour", "b", "power"]
+        nodes, links = self.nodes, links[[column for column in columns if column in links]]
+        if all_whole(nodes["node"]):
+            nodes = nodes.astype({"node": np.int64})
+            links = links.astype({"from": np.int64, "to": np.int64})
+            demand = demand.astype({"origin": np.int64, "destination": np.int64})
+        nodes = nodes[["node", "x", "y", "through"]].reset_index(drop=True)
+        return Network(nodes, links, demand, bool(self.geographic), tuple(self.notes))

@@ -1,0 +1,79 @@
+"""One execution of a notebook: its checked parameters, and where its results go."""
+
+from __future__ import annotations
+
+import json
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ocev import provenance
+from ocev.files import replacing, write_csv, write_text
+from ocev.study import parameters
+
+RECORD = "record"  # data/<name>.record.json
+_INJECTED = "# Parameters\n"  # how the cell that papermill adds begins
+
+
+class Run:
+    """Create it in the cell after `parameters`, as in ``Run("name", globals(), epsilon=float)``.
+
+    It refuses a parameter that papermill set but the notebook does not have, and gives each of the
+    others its type. Files are written under the parameter `output`; where that is None, nowhere.
+    """
+
+    def __init__(self, name: str, namespace: dict[str, Any], /, **kinds: type) -> None:
+        previous = namespace.get("In", [""])[-2:][0]
+        if previous.startswith(_INJECTED):
+            parameters.refuse_unknown(parameters.assigned(previous), [*kinds, "output"])
+        self.name = name
+        self.parameters = {
+            key: parameters.coerce(key, namespace[key], kind) for key, kind in kinds.items()
+        }
+        namespace.update(self.parameters)
+        output = namespace.get("output")
+        self.output = None if output in (None, "") else Path(str(output))
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None
+
+    def path(self, *parts: str) -> Path:
+        """A path under `output`, or else in a folder that lasts as long as this run."""
+        if self.output is None and self._scratch is None:
+            self._scratch = tempfile.TemporaryDirectory(prefix="ocev-")
+        return Path(self._scratch.name if self._scratch else str(self.output), *parts)
+
+    def figure(self, name: str, figure: Any) -> Any:
+        """Save figures/<name>.png, and return the figure for the cell to show."""
+        if self.output:
+            with replacing(self.path("figures", f"{name}.png")) as scratch:
+                figure.savefig(scratch, dpi=120, bbox_inches="tight", metadata={"Software": None})
+        return figure
+
+    def table(self, name: str, table: pd.DataFrame) -> None:
+        """Save data/<name>.csv."""
+        if self.output:
+            write_csv(table, self.path("data", f"{name}.csv"))
+
+    def record(self, **results: Any) -> None:
+        """Save the results with the parameters and package versions. A sweep makes a row of them."""
+        if self.output:
+            record = {
+                "parameters": self.parameters,
+                "results": results,
+                "versions": provenance.versions(),
+            }
+            text = json.dumps(parameters.portable(record), indent=1, default=str)
+            write_text(self.path("data", f"{self.name}.{RECORD}.json"), text + "\n")
+
+    def sweep(self, notebook: str, grid: Mapping[str, Iterable[Any]]) -> pd.DataFrame:
+        """Run `ocev.sweep` under this run's folder. Raises if a point fails, infeasibility aside."""
+        from ocev.study.sweeps import sweep
+
+        table = sweep(notebook, grid, output=self.path("runs", self.name))
+        if len(failed := table.query("status == 'failed'")):
+            raise RuntimeError(
+                f"{len(failed)} points failed, the first with {failed['reason'].iloc[0]}"
+            )
+        return table
