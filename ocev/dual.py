@@ -133,7 +133,7 @@ class Search:
         if self.supply.scale.any():
             miss = self.supply.residual(state.prices, state.loads, state.epsilon)
             wanted |= miss > max(tolerance / 10, 1e-4 * state.residual)
-        return wanted
+        return wanted & (self.supply.capacity > 0)
 
     def _round(
         self, ascent: Ascent, state: State, working: np.ndarray, aim: float, spare: int

@@ -23,7 +23,7 @@ class InfeasibleError(Exception):
     trips, limits
         The trips and the limits at fault, as tables.
     proven
-        False only where `dispatch` gave up without a proof.
+        False where `dispatch`, or the reference algorithm, gave up without a proof.
     """
 
     def __init__(

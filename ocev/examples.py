@@ -1,4 +1,4 @@
-"""The paper's scenarios."""
+"""Ready-made scenarios: the paper's two, and made-up ones."""
 
 from __future__ import annotations
 
@@ -10,7 +10,10 @@ import pandas as pd
 from ocev import schema
 from ocev.errors import ScenarioError
 from ocev.files import shipped
+from ocev.physical.made_up import made_up_region, seeded_chargers, seeded_demand
 from ocev.scenario import Scenario
+
+__all__ = ["depot", "example_1", "made_up_region", "paper_grid", "seeded_chargers", "seeded_demand"]
 
 SIDE = 30
 PAPER_MAX_CHARGE = 60
@@ -46,6 +49,84 @@ def paper_grid(
         nodes=nodes,
         max_charge=max_charge,
         horizon=horizon,
+        geographic=False,
+    )
+
+
+def example_1() -> Scenario:
+    """The paper's Example 1: five nodes, six roads, a station at C and Q = 4.
+
+    The paper shows its roads only in a figure, so these, and the fleet, are our choice.
+    """
+    return Scenario(
+        roads={"from": list("AABBCD"), "to": list("BCCDEE"), "capacity": [4] * 6},
+        stations={"node": ["C"], "capacity": [4]},
+        trips={
+            "origin": ["A", "A"],
+            "destination": ["E", "E"],
+            "charge": [1, 3],
+            "vehicles": [2, 6],
+        },
+        nodes={"node": list("ABCDE"), "x": [0, 1, 2, 3, 4], "y": [0, 1, -1, 1, 0]},
+        max_charge=4,
+        horizon=4,
+    )
+
+
+def depot() -> Scenario:
+    """A made-up depot from noon to midnight, in steps of 20 minutes and levels of 2 kWh.
+
+    Forty-eight vans end their rounds in three districts, and must be home with charge for the next
+    day. Roads 0 and 1 are the bridge. Both of the depot's stations hang on one feeder, unlimited.
+    """
+    places = [
+        ("depot", 0, 0),
+        ("east", 4, 0),
+        ("north", 0.5, 3),
+        ("south", 1, -3),
+        ("hub", 3.5, 2.8),
+    ]
+    links = [
+        ("east", "depot", 1, 2),
+        ("north", "depot", 1, 3),
+        ("south", "depot", 2, 3),
+        ("east", "hub", 1, 2),
+        ("hub", "north", 1, 2),
+        ("east", "south", 2, 4),
+    ]
+    roads = [
+        (*ends, 4, steps, energy, steps)
+        for a, b, steps, energy in links
+        for ends in ((a, b), (b, a))
+    ]
+    stations = [
+        ("depot", 6, 8, 0.3, "fast", "depot", 48),
+        ("depot", 12, 2, 0.3, "", "depot", 12),
+        ("hub", 2, 8, 1.0, "fast", "", 48),
+    ]
+    shifts = [(1, 19, 22), (7, 37, 26), (13, 37, 26)]  # earliest, latest, reserve
+    districts = [("east", 9, 8), ("north", 7, 4), ("south", 8, 4)]
+    trips = [
+        (name, "depot", charge, vans, *shift)
+        for shift in shifts
+        for name, charge, vans in districts
+    ]
+
+    def table(rows: list, columns: str) -> pd.DataFrame:
+        return pd.DataFrame(rows, columns=columns.split())
+
+    return Scenario(
+        roads=table(roads, "from to capacity steps energy cost"),
+        stations=table(stations, "node capacity rate cost curve feeder power"),
+        trips=table(trips, "origin destination charge vehicles earliest latest reserve"),
+        nodes=table(places, "node x y").assign(
+            parking=[20, 0, 0, 0, 0], parking_cost=[0.05, 0, 0, 0, 0]
+        ),
+        curves={"curve": ["fast", "fast"], "charge": [16, 24], "rate": [5, 2]},
+        feeders={"feeder": ["depot"], "limit": [np.inf]},
+        max_charge=30,
+        horizon=37,
+        arrival_weight=0.1,
         geographic=False,
     )
 

@@ -187,6 +187,7 @@ class Passes:
             total += flows
             most_unmet, all_short = max(most_unmet, unmet), all_short + short
             pruned.append(kept)
+        total[weights.arcs[1] == NOTHING] = 0  # the lanes' exp never quite reaches it
         return Evaluation(log_sums, total, most_unmet, all_short, pruned)
 
     def watcher(
@@ -281,7 +282,7 @@ class Passes:
 
         def run(batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             flows, held = np.zeros(len(self._everything)), np.zeros((steps, len(padded)))
-            for g in batch:
+            for g in batch[np.add.reduceat(vehicles, self.groups["first_trip"])[batch] > 0]:
                 with self._visit(g) as (group, cells, work):
                     given = graph, weights, group, trips, cells, work, log_sums
                     mode = messages.both_ways(self.modes[g], *given)[0]

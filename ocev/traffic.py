@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ocev.expansion import Expansion
 from ocev.itineraries import ACTIONS
@@ -29,9 +30,11 @@ class Traffic:
 def traffic(expansion: Expansion, detail: Detail) -> Traffic:
     limits, roads = expansion.limits, expansion.scenario.roads
     flows = detail.flows.reshape(len(detail.charges), expansion.graph.width)
-    moves, gained = np.zeros((2, *limits.move_cost.shape))
-    np.add.at(moves.T, expansion.move, flows.T)
-    np.add.at(gained.T, expansion.move, (flows * expansion.shift).T)
+    where = np.arange(expansion.graph.width), expansion.move
+    moves, gained = (
+        flows @ sparse.csr_array((each, where), shape=(len(each), limits.move_cost.shape[1]))
+        for each in (np.ones(expansion.graph.width), expansion.shift)
+    )
     entering = moves[:, limits.of("road")]
     driving, steps = entering.copy(), roads["steps"].to_numpy()
     for later in range(1, expansion.graph.longest):
@@ -39,8 +42,8 @@ def traffic(expansion: Expansion, detail: Detail) -> Traffic:
     parked = np.zeros(detail.waiting.shape)
     parked[:, limits.row[limits.of("parking")]] = moves[:, limits.of("parking")]
     stations = limits.of("station")
-    tables = entering, driving, moves[:, stations], gained[:, stations], parked
-    tables += detail.waiting, detail.arrived, detail.charges  # type: ignore[assignment]
+    tables = [entering, driving, moves[:, stations], gained[:, stations], parked]
+    tables += [detail.waiting, detail.arrived, detail.charges]
     return Traffic(*(pd.DataFrame(table).rename_axis("step") for table in tables))
 
 

@@ -67,7 +67,7 @@ class Conversion(Summarised):
             .fillna(moves["vehicle"].map(vehicles["final_charge"]))
         )
         moves["charged_kwh"] = (
-            (after - moves["charge"]) * (moves["action"] == "charge") * self.kwh_per_level
+            (after - moves["charge"]).where(moves["action"] == "charge", 0) * self.kwh_per_level
         )
         totals = (
             moves.groupby("vehicle")[["km", "charged_kwh"]]

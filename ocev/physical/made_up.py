@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy import spatial
 
 from ocev.physical.network import Network, drivable
 
 
 def made_up_region(seed: int = 0) -> Network:
     """Some sixty invented towns over 120 × 80 km, with roads between neighbours and no demand."""
+    from scipy import spatial
+
     random = np.random.default_rng(seed)
     lattice = np.indices((9, 7)).reshape(2, -1).T * (15.0, 13.0)
     xy = lattice + random.uniform(-5.5, 5.5, lattice.shape)

@@ -1,9 +1,9 @@
 """Figures in Matplotlib. Each function returns its figure, and draws on your axes if given any."""
 
 from ocev.plots.charts import convergence, feeder_load, station_load, timeline
-from ocev.plots.maps import bottlenecks, charge_groups, flow_maps, flows, overview
+from ocev.plots.maps import bottlenecks, charge_groups, flow_maps, flows, overview, snapshots
 from ocev.plots.motion import animate, slider
-from ocev.plots.style import groups_of
+from ocev.plots.style import groups_of, subplots
 
 __all__ = [
     "animate",
@@ -16,6 +16,8 @@ __all__ = [
     "groups_of",
     "overview",
     "slider",
+    "snapshots",
     "station_load",
+    "subplots",
     "timeline",
 ]

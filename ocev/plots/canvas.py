@@ -57,7 +57,14 @@ class Canvas:
 
     def base(self, ax: Axes, labelled: bool = True) -> None:
         """The roads in grey and the stations in outline."""
-        ax.add_collection(LineCollection(self.segments, colors="0.86", linewidths=0.5, zorder=1))  # type: ignore[arg-type]
+        ax.add_collection(
+            LineCollection(
+                self.segments,
+                colors="0.9" if len(self.segments) > 1000 else "0.8",
+                linewidths=0.5,
+                zorder=1,
+            )
+        )  # type: ignore[arg-type]
         size = 22 if len(self.stations) < 30 else 8
         ax.scatter(
             *self.xy[self.stations].T,

@@ -25,6 +25,7 @@ from ocev.plots.style import (
 )
 from ocev.scenario import Scenario
 from ocev.solution import Solution
+from ocev.traffic import Traffic
 
 _NAMED_PAIRS = 6  # with more origin–destination pairs than this, ends are shown by size alone
 _NAMED_LIMITS = 5
@@ -161,19 +162,33 @@ def charge_groups(
 
     `axes` is an array of that shape.
     """
-    scenario = solution.scenario
+    groups = group_titles(solution.scenario)
+    rows = {title: solution.traffic(charges=charges) for title, charges in groups.items()}
+    return _rows_by_steps(solution.scenario, rows, steps, axes)
+
+
+@styled
+def snapshots(
+    solutions: Mapping[str, Solution], steps: Iterable[int] | None = None, *, axes: Any = None
+) -> Figure:
+    """The top row of Fig. 4 for each of several solutions on one network."""
+    rows = {plain(title): solution.traffic() for title, solution in solutions.items()}
+    return _rows_by_steps(next(iter(solutions.values())).scenario, rows, steps, axes)
+
+
+def _rows_by_steps(
+    scenario: Scenario, groups: dict[str, Traffic], steps: Iterable[int] | None, axes: Any
+) -> Figure:
     if steps is None:
-        steps = np.unique(
-            np.round(np.array([2, 5, 8, 11, 14]) / 16 * scenario.horizon).astype(int)
-        ).tolist()
-    steps, canvas, groups = _checked(steps, scenario), Canvas(scenario), group_titles(scenario)
+        steps = sorted({round(share / 16 * scenario.horizon) for share in (2, 5, 8, 11, 14)})
+    steps, canvas = _checked(steps, scenario), Canvas(scenario)
     own = axes is None
     if own:
         size = (max(1.9 * len(steps) + 1.2, 7), 1.9 * canvas.shape * len(groups) + 0.9)
         axes = panels(size, len(groups), len(steps), squeeze=False)[1]
     axes = np.reshape(axes, (len(groups), len(steps)))
-    traffics = [solution.traffic(charges=charges) for charges in groups.values()]
-    scale = colour_scale(traffics[0].driving.loc[steps].to_numpy().max(initial=0))
+    traffics = list(groups.values())
+    scale = colour_scale(max(t.driving.loc[steps].to_numpy().max(initial=0) for t in traffics))
     area, keys = standing_key(traffics[0], 170)
     for title, traffic, row in zip(groups, traffics, axes, strict=True):
         for step, ax in zip(steps, row, strict=True):
@@ -183,7 +198,9 @@ def charge_groups(
     for step, ax in zip(steps, axes[0], strict=True):
         ax.set_title(f"step {step}")
     figure = axes[0, 0].figure
-    figure.colorbar(scale, ax=axes, label="vehicles on the road", shrink=0.5, pad=0.01)
+    figure.colorbar(
+        scale, ax=axes, label="vehicles on the road", shrink=min(2 / len(groups), 0.9), pad=0.01
+    )
     figure.legend(
         handles=keys, loc="outside lower center" if own else "lower center", ncols=len(keys)
     )

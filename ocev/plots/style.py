@@ -21,7 +21,7 @@ _R = TypeVar("_R")
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 BLUE, RED, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS
-FLOW = ListedColormap(mpl.colormaps["YlGnBu"](np.linspace(0.25, 1, 256)))
+FLOW = ListedColormap(mpl.colormaps["YlGnBu"](np.linspace(0.33, 1, 256)))
 PRICE = ListedColormap(mpl.colormaps["YlOrRd"](np.linspace(0.3, 1, 256)))
 RC: dict[Any, Any] = {
     "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
@@ -31,7 +31,6 @@ RC: dict[Any, Any] = {
     "figure.constrained_layout.use": True,
     "figure.dpi": 90,
     "font.size": 10,
-    "legend.frameon": False,
 }
 
 
@@ -52,6 +51,14 @@ def panels(size: tuple[float, float], *shape: int, **options: Any) -> tuple[Figu
     if "inline" in mpl.get_backend():
         plt.close(figure)
     return figure, axes
+
+
+@styled
+def subplots(
+    *shape: int, size: tuple[float, float] = (7.5, 3.4), **options: Any
+) -> tuple[Figure, Any]:
+    """`plt.subplots` in the study's style, for figures of your own."""
+    return panels(size, *shape, **options)
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> tuple[Any, Axes]:

@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import entr
 
+from ocev.expansion import Expansion
+from ocev.passes import Passes
 from ocev.plots.style import groups_of
 from ocev.scenario import Scenario
 from ocev.solution import Solution
@@ -37,6 +39,11 @@ def cost_floor(scenario: Scenario) -> float:
     return float(
         (trips["vehicles"] * (2 * trips["roads"] + scenario.max_charge - trips["charge"])).sum()
     )
+
+
+def trips_are_possible(scenario: Scenario) -> bool:
+    with Passes(Expansion(scenario)) as passes:
+        return bool(np.isfinite(passes.cheapest(passes.weigh(passes.expansion.cost, None))).all())
 
 
 def trip_behaviour(solution: Solution) -> pd.DataFrame:
