@@ -131,7 +131,8 @@ class _Replay:
             stays = trip["origin"] == trip["destination"] and round(absent) > 0
             if abs(absent - stays * round(absent)) > 1e-9:
                 raise PlanError(
-                    f"Trip {number} has {trip['vehicles']:g} vehicles, but the plan has {sent[number]}."
+                    f"Trip {number} has {trip['vehicles']:g} vehicles, "
+                    f"but the plan has {sent[number]}."
                 )
             if stays:
                 who, step = (

@@ -26,7 +26,7 @@ NEGLIGIBLE = 1e-4  # of the residual: a state with fewer vehicles is skipped for
 COOLING = 3  # the ratio between one ε and the next
 DIRECT = 8  # an ε within this factor of the natural one needs no stages on the way
 ROUGH = 0.1  # of the largest capacity that binds: the tolerance at all but the last ε
-PATIENCE = 8  # rounds without a new lowest residual before the search gives up
+PATIENCE = 15  # rounds without a new lowest residual before the search gives up
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,8 @@ class Search:
     """The search for the prices of one expansion.
 
     `report` is told the passes made, ε and the residual. `stalled` is called with the state and the
-    prices' growth after each round that fell short of its aim, and may raise. `supply` stands in for
-    the scenario's own capacities.
+    prices' growth after each round that fell short of its aim, and may raise. `supply` stands in
+    for the scenario's own capacities.
     """
 
     def __init__(
@@ -64,9 +64,10 @@ class Search:
         self.negligible = NEGLIGIBLE
 
     def natural_epsilon(self) -> float:
-        """An ε at which prices are easy to find from nothing: half a typical move's cost."""
+        """An ε at which prices are easy to find from nothing: half a typical unit of cost."""
         cost = self.expansion.limits.move_cost[-1]
-        return 0.5 * float(np.median(cost[cost > 0])) if (cost > 0).any() else 0.5
+        typical = float(np.median(cost[cost > 0])) if (cost > 0).any() else 0
+        return 0.5 * (max(typical, self.expansion.scenario.arrival_weight) or 1)
 
     def run(
         self, epsilon: float, tolerance: float, start: tuple[float, np.ndarray] | None = None
@@ -91,7 +92,7 @@ class Search:
         return self._converge(epsilon, prices, tolerance, rough=False)
 
     def _converge(self, epsilon: float, prices: np.ndarray, tolerance: float, rough: bool) -> State:
-        self.passes.modes[:] = PLAIN
+        self.passes.modes[:], self.negligible = PLAIN, NEGLIGIBLE
         ascent, working = Ascent(epsilon), np.empty(0, np.int64)
         state = self._full_pass(epsilon, prices, 1.0)
         lowest, waited = state.residual, 0
@@ -108,7 +109,8 @@ class Search:
             prices, reached = self._round(ascent, state, working, aim, 1 + rough)
             before, state = state, self._full_pass(epsilon, prices, reached)
             if state.value < before.value - 100 * ROUNDING * abs(before.value) and self.left > 2:
-                self.negligible *= 1e-3  # the skipped states mattered: go back and skip fewer
+                # The skipped states mattered. Go back and skip fewer; the second time, none.
+                self.negligible = 1e-4 * NEGLIGIBLE if self.negligible == NEGLIGIBLE else 0
                 state = self._full_pass(epsilon, before.prices, before.residual)
             elif reached > aim:
                 self.stalled(state, np.maximum(state.prices - before.prices, 0))
@@ -145,7 +147,9 @@ class Search:
         climb = ascent.climb(self._quick_pass(state, working), supply, anchor)
         for steps, point in enumerate(climb, 1):
             prices[working] = point.prices
-            residual = float(supply.residual(point.prices, point.loads, state.epsilon).max())
+            residual = float(
+                supply.residual(point.prices, np.maximum(point.loads, 0), state.epsilon).max()
+            )
             self.report(self.max_passes - self.left, state.epsilon, residual)
             far = np.abs(point.prices - anchor).max() > reach
             if residual <= aim or far or steps >= ROUND_STEPS or self.left <= spare:

@@ -40,7 +40,8 @@ def solve_exact(scenario: Scenario, *, progress: bool | None = None) -> Solution
         state, master = guide(passes), Master(passes)
         if (congested := supply.congested(state.loads)) > MOST_CONGESTED:
             raise ScenarioError(
-                f"solve_exact cannot take the column 'congestion' on {congested:,} busy road-steps; "
+                f"solve_exact cannot take the column 'congestion' on {congested:,} busy "
+                "road-steps; "
                 f"its limit is {MOST_CONGESTED:,}. Use solve at a small epsilon, whose lower_bound "
                 "proves the gap, or keep congestion on the main roads only."
             )

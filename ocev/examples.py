@@ -30,7 +30,7 @@ def paper_grid(
     """Section V of the paper: 500 vehicles on a 30×30 grid whose nodes are named like ``r9c1``.
 
     `stations` lists (row, column) pairs. The paper shows its own only in a figure, so the default
-    three are our choice. The initial charges of Table I scale with `max_charge`, halves rounding up.
+    three are our choice. Table I's initial charges scale with `max_charge`, halves rounding up.
     """
     max_charge = schema.whole("max_charge", max_charge)
     table = _read("paper_trips.csv")

@@ -59,7 +59,7 @@ class Expansion:
     Attributes
     ----------
     entry
-        The place at which roads enter each node. They leave from the place of the node's own number.
+        The place at which roads enter each node. They leave the place of its own number.
     move
         The move of each arc, numbered as in `Limits`.
     cost
@@ -177,7 +177,7 @@ class Expansion:
         stations, top = self.scenario.stations, self.scenario.max_charge
         curves = self.scenario.curves.sort_values("charge")
         points = {name: c[["charge", "rate"]].to_numpy() for name, c in curves.groupby("curve")}
-        pieces = []
+        pieces: list[tuple] = []
         at = self.node_numbers(stations["node"])
         for move, node, rate, curve in zip(
             self.limits.of("station"), at, stations["rate"], stations["curve"], strict=True

@@ -40,7 +40,7 @@ def write_flows(solution: Solution, path: PathLike) -> None:
     if np.isnan(xy).all():
         raise ScenarioError("GeoJSON needs x and y in the nodes table. Write a .csv instead.")
     if not geometry.is_geographic(xy, scenario.geographic):
-        text = "The coordinates are not longitude and latitude: tell your GIS which system they are in."
+        text = "The coordinates are not longitude and latitude: tell your GIS their system."
         warnings.warn(text, DataWarning, stacklevel=2)
     features = []
     for kind, table in ends.items():

@@ -1,4 +1,4 @@
-"""Coordinates: whether they are degrees, distances between them, and a layout where there are none."""
+"""Coordinates: degrees or not, distances between them, and a layout where there are none."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ _PIVOTS = 50
 
 
 def is_geographic(xy: np.ndarray, stated: bool | None) -> bool:
-    """Unless it is stated: longitude and latitude lie in range, and a region spans little of them."""
+    """Unless it is stated: degrees lie in range, and a region spans few of them."""
     if stated is not None:
         return stated
     xy = xy[np.isfinite(xy).all(axis=1)]

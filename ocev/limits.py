@@ -16,7 +16,7 @@ from ocev.scenario import Scenario
 
 @dataclass(frozen=True)
 class Supply:
-    """What slots offer: a load x up to `capacity`, at a cost `scale` × x × (x / capacity)^exponent."""
+    """What slots offer: a load x up to `capacity`, for `scale` × x × (x / capacity)^exponent."""
 
     capacity: np.ndarray
     scale: np.ndarray

@@ -15,6 +15,7 @@ from scipy import sparse
 
 from ocev.bound import lagrangian
 from ocev.itineraries import cost_and_usage
+from ocev.kernels.tracing import HEAD
 from ocev.limits import Supply
 from ocev.passes import Passes
 
@@ -26,7 +27,7 @@ _FEW_DRAWS = 1000  # a small fleet gets several starting itineraries per vehicle
 class Master:
     """With `whole`, capacities are rounded down and congestion is exact at whole loads.
 
-    A `toll` by slot stands in for congestion; costs and bounds are then those of the tolled problem.
+    A `toll` by slot stands in for congestion; costs and bounds then include it.
 
     Attributes
     ----------
@@ -54,7 +55,7 @@ class Master:
             )
             floors = np.where(counted == 0, np.floor(limits.capacity + FEASIBLE), limits.capacity)
             self.capacity = floors.ravel()
-        self.rows = np.empty((0, 0), np.int32)
+        self.rows = np.empty((0, HEAD + passes.graph.horizon), np.int32)
         self.costs = self.vehicles = np.empty(0)
         self.usage = sparse.csr_array((0, len(self.capacity)))
         self.prices = self.loads = self.bound_prices = np.zeros(len(self.capacity))
@@ -103,8 +104,9 @@ class Master:
                 return
 
     def settle(self, gap: float, report: Callable[[str], None] = lambda text: None) -> bool:
-        """Optimise, and say whether the fleet fits. If not, `prices` prove it and `extra` mends it."""
-        self.optimise(gap, report=report)
+        """Optimise, and say whether the fleet fits. If not, `prices` prove it."""
+        if len(self.demand):
+            self.optimise(gap, report=report)
         if self.fits() or not self.find_room():
             return self.fits()
         count = len(self.extra)  # the penalty was too low: sell no more capacity
@@ -130,7 +132,7 @@ class Master:
         )
 
     def _solve(self, gap: float) -> np.ndarray:
-        """Solve, adding the slots that turn out to matter. Returns what each trip's vehicle pays."""
+        """Solve, adding the slots that turn out to matter. Returns what each trip pays."""
         while True:
             self.highs.run()
             if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
@@ -176,14 +178,14 @@ class Master:
         values = np.append(np.ones(len(rows)), entries.data[held])
         added = self._add_columns(costs, sparse.csr_array((values, (columns, in_rows))))
         self.columns = np.append(self.columns, added)
-        self.rows = np.concatenate([self.rows.reshape(-1, rows.shape[1]), rows])
+        self.rows = np.concatenate([self.rows, rows])
         self.costs = np.append(self.costs, costs)
         self.vehicles = np.append(self.vehicles, np.zeros(len(rows)))
         self.usage = sparse.vstack([self.usage, usage], format="csr")
         return len(rows)
 
     def add_slots(self, slots: np.ndarray) -> int:
-        """A row for each new slot, followed for a congested one by the row that mixes its points."""
+        """A row for each new slot, and after a congested one the row that mixes its points."""
         slots = slots[(self.row_of_slot[slots] < 0) & np.isfinite(self.capacity[slots])]
         if not len(slots):
             return 0
@@ -232,7 +234,7 @@ class Master:
         return sum(self.add_points(slots, loads) for loads in tries)
 
     def _price(self, prices: np.ndarray, worth: np.ndarray) -> int:
-        """Add cheapest itineraries for the trips that pay more than those cost. Updates the bound."""
+        """Add cheapest itineraries for trips that pay more than those cost; update the bound."""
         counts = np.clip(np.ceil(self.demand / 4), 1, 20).astype(int)
 
         def wanted(own: slice, least: np.ndarray) -> np.ndarray:

@@ -54,9 +54,9 @@ class Lookout:
 
 
 def _mend(passes: Passes, ray: np.ndarray) -> tuple[list[np.ndarray], np.ndarray, bool]:
-    """Raise limits until the fleet fits: the proofs met, what to add by limit, and if it did fit."""
+    """Raise limits until the fleet fits: the proofs met, what to add by limit, and success."""
     limits = passes.expansion.limits
-    add, capacity = np.zeros(limits.count), limits.supply.capacity
+    add, capacity, budget = np.zeros(limits.count), limits.supply.capacity, _MEND_PASSES
     cuts: list[np.ndarray] = []
     outcome: np.ndarray | State = ray
     for _ in range(_MEND_ATTEMPTS):
@@ -72,11 +72,11 @@ def _mend(passes: Passes, ray: np.ndarray) -> tuple[list[np.ndarray], np.ndarray
         else:
             add[ray.any(axis=0)] *= 2
         capacity = np.where(limits.capacity > 0, limits.capacity + add, 0).ravel()
-        outcome = _attempt(passes, capacity, _MEND_PASSES)
-        if isinstance(outcome, State):
-            if (outcome.loads <= capacity + _MEND_TOLERANCE).all():
-                used = (outcome.loads - limits.supply.capacity).reshape(ray.shape).max(axis=0)
-                return cuts, np.clip(np.ceil(used - _MEND_TOLERANCE), 0, add), True
+        outcome = _attempt(passes, capacity, budget)
+        if isinstance(outcome, State) and (outcome.loads <= capacity + _MEND_TOLERANCE).all():
+            used = (outcome.loads - limits.supply.capacity).reshape(ray.shape).max(axis=0)
+            return cuts, np.clip(np.ceil(used - _MEND_TOLERANCE), 0, add), True
+        budget += _MEND_PASSES * isinstance(outcome, State)
     return cuts, add, False
 
 
@@ -167,7 +167,7 @@ def _cuts(passes: Passes, ray: np.ndarray, capacity: np.ndarray) -> list[np.ndar
     def proves(tried: np.ndarray) -> bool:
         return _proves(passes, tried.ravel(), capacity)
 
-    cuts = []
+    cuts: list[np.ndarray] = []
     while len(cuts) < _MOST_CUTS and (not cuts or proves(ray)):
         rank = _rank(ray, capacity)
         heaviest = (ray * (rank < 2**power) for power in range(len(rank).bit_length()))

@@ -140,7 +140,7 @@ class Passes:
             raise InterruptedError
         work = self._work()
         yield self.groups[g], self.cells[g], work
-        messages.release(self.graph, self.cells[g], work.index)
+        messages.release(self.graph, self.cells[g], work.bands)
 
     def weigh(self, cost: np.ndarray, epsilon: float | None, weight: float = 1) -> Weights:
         """Weights for a cost by arc-step. With no ε they serve only to find best itineraries."""
@@ -174,12 +174,9 @@ class Passes:
                     unmet, short = max(unmet, abs(arrived - vehicles.sum())), short + levels
                     if least:
                         out, floor = self._scratch()[1], max(least * min(vehicles.min(), 1), 1e-300)
-                        kept.append(
-                            _copy(out[: bands.prune(mode, self.graph, cells, work, floor, out)])
-                        )
-            joined = np.concatenate(
-                [part.view(np.uint8) for part in kept] or [np.empty(0, np.uint8)]
-            )
+                        cells = _copy(out[: bands.prune(mode, self.graph, cells, work, floor, out)])
+                    kept.append(cells)
+            joined = np.concatenate([part.view(np.uint8) for part in kept])
             return flows, unmet, short, (joined.view(CELL), np.cumsum([0, *map(len, kept)]))
 
         total, most_unmet, all_short, pruned = np.zeros(len(self._everything)), 0.0, 0.0, []
@@ -257,7 +254,7 @@ class Passes:
         return np.where(log_sums > NOTHING / 2, -log_sums, np.inf), np.concatenate(found)
 
     def all_within(self, weights: Weights, slack: float, most: int) -> np.ndarray | None:
-        """Every itinerary within `slack` of its trip's cheapest, or None if they are over `most`."""
+        """Every itinerary within `slack` of its trip's cheapest, or None if over `most`."""
         log_sums, count = np.empty(len(self.trips)), 0
         rows = np.full((most, tracing.HEAD + self.graph.horizon), -1, np.int32)
         stack = np.zeros(self.graph.horizon + 1, tracing.FRAME)

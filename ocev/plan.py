@@ -37,7 +37,7 @@ class Plan(Summarised):
 
     @property
     def vehicles(self) -> pd.DataFrame:
-        """A row per vehicle: trip, origin, destination, departure, arrival, charge, final_charge."""
+        """By vehicle: trip, origin, destination, departure, arrival, charge, final_charge."""
         return self._vehicles.copy()
 
     @property

@@ -141,7 +141,7 @@ def iterations(
     phi = _backward(K, B, R.col, u)
     while True:
         P_0T = U * phi[0][R.row, np.arange(R.nnz)]  # (19a)
-        if not (P_0T > 1e-290 * np.maximum(U * R.data, 1)).all():
+        if not (1e-290 * np.maximum(U * R.data, 1) < P_0T).all():
             raise InfeasibleError(
                 "An entry of R has no path of any weight left: the problem is infeasible, or ε is "
                 "so small that exp(−C/ε) underflows. ocev.solve tells which.",

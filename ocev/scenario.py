@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from ocev.errors import ScenarioError, suggestion
 from ocev.files import PathLike
 from ocev.table import Table, all_whole
 
-TableLike = pd.DataFrame | Mapping[str, Any] | Table | None
+TableLike: TypeAlias = pd.DataFrame | Mapping[str, Any] | Table | None
 Columns = dict[str, np.ndarray]
 
 SETTINGS = ("max_charge", "horizon", "arrival_weight", "geographic")
@@ -26,7 +26,12 @@ _NODE_COLUMNS = [
 
 
 def _table(name: str) -> Any:
-    return property(lambda self: pd.DataFrame(self._columns[name]), doc=f"A copy of the {name}.")
+    return property(
+        lambda self: pd.DataFrame(
+            {c: v.copy() for c, v in self._columns[name].items()}, copy=False
+        ),
+        doc=f"A copy of the {name}.",
+    )
 
 
 class Scenario:
@@ -90,9 +95,6 @@ class Scenario:
         _check_charges_and_spans(tables, columns, self.max_charge)
         _check_operations(tables, columns)
         _type_labels(tables, columns)
-        for table in columns.values():
-            for values in table.values():
-                values.flags.writeable = False
         vars(self)["_columns"] = columns
 
     def replace(self, **changed: Any) -> Scenario:
@@ -113,7 +115,9 @@ class Scenario:
         if not isinstance(other, Scenario):
             return NotImplemented
         return all(getattr(self, name) == getattr(other, name) for name in SETTINGS) and all(
-            np.array_equal(*(s._columns[name][column].astype(str) for s in (self, other)))
+            np.array_equal(
+                self._columns[name][column].astype(str), other._columns[name][column].astype(str)
+            )
             for name, columns in schema.TABLES.items()
             for column in columns
         )

@@ -49,8 +49,10 @@ def dispatch(solution: Solution, seed: int = 0, *, progress: bool | None = None)
     counts = np.round(given).astype(np.int64)
     if len(fractional := np.flatnonzero(np.abs(given - counts) > 1e-9)):
         raise ScenarioError(
-            f"trips, row {fractional[0]}, column 'vehicles': {given[fractional[0]]:g} is fractional, "
-            "and a plan needs whole vehicles. Solve ocev.round_demand(scenario), which keeps the total."
+            f"trips, row {fractional[0]}, column 'vehicles': {given[fractional[0]]:g} is "
+            "fractional, "
+            "and a plan needs whole vehicles. Solve ocev.round_demand(scenario), "
+            "which keeps the total."
         )
     expansion = Expansion(scenario.replace(trips=scenario.trips.assign(vehicles=counts)))
     with Passes(expansion) as passes, Progress(progress) as status:
@@ -88,7 +90,7 @@ def _repeated(master: Master, vehicles: np.ndarray) -> np.ndarray:
 def _with_tolls(
     passes: Passes, seed: int, report: Callable[[str], None]
 ) -> tuple[np.ndarray, float, bool]:
-    """For widespread congestion: round with its marginal cost as a toll, then reroute one by one."""
+    """For widespread congestion: round with its marginal cost as a toll, then reroute."""
     state = guide(passes, _FINE_EPSILON)
     supply = passes.expansion.limits.supply
     master = Master(

@@ -111,7 +111,7 @@ def clean(name: str, table: Table) -> dict[str, np.ndarray]:
     for column in extra:
         if meant := misspelling(column, absent):
             raise ScenarioError(
-                f"{table.name}, header row, column {column!r}: did you mean {meant!r}? "
+                f"{table.name}, {table.header}, column {column!r}: did you mean {meant!r}? "
                 "Correct it, or give the column a name less like it."
             )
     for column in required(name):
@@ -159,11 +159,11 @@ def read_column(table: Table, column: str, spec: Column) -> np.ndarray:
     return values.astype(np.int64) if spec.kind == "whole" else values
 
 
-def number(name: str, value: object, least: float = 0, above: bool = False) -> float:
+def number(name: str, value: Any, least: float = 0, above: bool = False) -> float:
     """Check a setting that must be a finite number of at least, or `above`, `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ScenarioError(f"{name} must be a number, not {value!r}.")
-    if not abs(value) <= LARGEST or value < least or (above and value == least):
+    if not -LARGEST <= value <= LARGEST or value < least or (above and value == least):
         bound = "above" if above else "at least"
         raise ScenarioError(f"{name} must be finite and {bound} {least:g}, not {value}.")
     return float(value)

@@ -69,7 +69,7 @@ def solve(
     expansion = Expansion(scenario)
     if epsilon < SMALLEST_EPSILON * max(expansion.limits.move_cost.max(initial=0), 1e-100):
         raise ScenarioError(f"epsilon = {epsilon:g} is lost in rounding. Use ocev.solve_exact.")
-    warm = start and (start.epsilon or epsilon, _carried_prices(start, expansion.limits))
+    warm = (start.epsilon or epsilon, _carried_prices(start, expansion.limits)) if start else None
     history = []
 
     with Passes(expansion) as passes, Progress(progress) as status:

@@ -70,6 +70,7 @@ class Table:
         self.rows = range(len(frame)) if rows is None else rows
         self.delimiter = delimiter
         self.frame = frame
+        self.header = "header"  # where the header is
         self.spelt: dict[str, str] = {}  # how a file spelt the required columns
         self.columns: dict[str, int] = {}
         self._repeated = set()
@@ -173,7 +174,7 @@ class Table:
         self.fail(
             position,
             column,
-            f"{text!r} is ambiguous. Write {text.replace(mark, '')} or {text}0, whichever is meant.",
+            f"{text!r} is ambiguous. Write {text.replace(mark, '')} or {text}0, as you mean it.",
         )
 
 

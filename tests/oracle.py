@@ -60,7 +60,10 @@ class Oracle:
         for row, r in enumerate(self.roads):
             if r["from"] == node and charge >= r["energy"] and (here["through"] or not driven):
                 entry = "node", self.node[r["to"]][0], step + r["steps"] - 1
-                cost, uses = self.value("road", row, step, "cost"), {("road", row, step): 1, entry: 1}
+                cost, uses = (
+                    self.value("road", row, step, "cost"),
+                    {("road", row, step): 1, entry: 1},
+                )
                 yield r["to"], r["steps"], min(top, charge - r["energy"]), cost, uses, True
         for row, s in enumerate(self.stations):
             rate = s["rate"]
@@ -71,7 +74,14 @@ class Oracle:
                 uses = {("station", row, step): 1}
                 if s["feeder"] and s["power"]:
                     uses["feeder", s["feeder"], step] = s["power"]
-                yield node, 1, charge + gain, gain * self.value("station", row, step, "cost"), uses, False
+                yield (
+                    node,
+                    1,
+                    charge + gain,
+                    gain * self.value("station", row, step, "cost"),
+                    uses,
+                    False,
+                )
         yield node, 1, charge, here["parking_cost"], {("parking", place, step): 1}, False
 
     def _extend(self, ending, node, driven, cost, uses, charges, charge):
@@ -84,7 +94,9 @@ class Oracle:
         for to, steps, after, price, used, drives in self._moves(node, driven, step, charge):
             if step + steps <= last and all(self.capacity(*slot) > 0 for slot in used):
                 history = charges + [charge] * steps
-                self._extend(ending, to, driven or drives, cost + price, uses + Counter(used), history, after)
+                self._extend(
+                    ending, to, driven or drives, cost + price, uses + Counter(used), history, after
+                )
 
     def _rules(self, M):
         serves = sparse.csr_array((np.ones(len(self.trip)), (self.trip, range(len(self.trip)))))
@@ -122,10 +134,12 @@ class Oracle:
         charges = np.zeros((self.s.horizon + 1, self.s.max_charge + 1))
         np.add.at(charges, (np.arange(len(charges)), np.array(self.charges)), M.value[:, None])
         loads = dict(zip(self.slots, self.A @ M.value, strict=True))
-        return SimpleNamespace(cost=cost.value, objective=problem.value, loads=loads, charges=charges)
+        return SimpleNamespace(
+            cost=cost.value, objective=problem.value, loads=loads, charges=charges
+        )
 
     def whole_cost(self):
-        """The optimum with no vehicle split, or None. Congestion is its chords between whole loads."""
+        """The optimum with no vehicle split, or None. Congestion is taken by its chords."""
         M = cp.Variable(len(self.trip), integer=True)
         cost, rules = np.array(self.costs) @ M, [M >= 0, *self._rules(M)]
         for row, scale, capacity, exponent in self._congested():

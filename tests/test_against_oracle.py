@@ -1,7 +1,5 @@
 """Every solver against the brute-force oracle, on the whole model."""
 
-import itertools
-
 import numpy as np
 import pytest
 import tiny
@@ -19,15 +17,24 @@ def assert_flows_agree(solution, loads, tolerance):
 
 def mended(scenario, limits):
     """The scenario with what an InfeasibleError asks for."""
-    tables = {name: getattr(scenario, name) for name in ("roads", "stations", "nodes", "changes", "feeders")}
+    tables = {
+        name: getattr(scenario, name)
+        for name in ("roads", "stations", "nodes", "changes", "feeders")
+    }
     changes, feeders = tables["changes"], tables["feeders"]
     for limit in limits.itertuples():
         if limit.kind == "feeder":
-            feeders.loc[(feeders["feeder"] == limit.name) & (feeders["limit"] > 0), "limit"] += limit.add
+            feeders.loc[(feeders["feeder"] == limit.name) & (feeders["limit"] > 0), "limit"] += (
+                limit.add
+            )
             continue
-        name, column = ("nodes", "parking") if limit.kind == "parking" else (limit.kind + "s", "capacity")
+        name, column = (
+            ("nodes", "parking") if limit.kind == "parking" else (limit.kind + "s", "capacity")
+        )
         tables[name].loc[limit.row, column] += limit.add
-        changed = (changes["table"] == name) & (changes["row"] == limit.row) & (changes["capacity"] > 0)
+        changed = (
+            (changes["table"] == name) & (changes["row"] == limit.row) & (changes["capacity"] > 0)
+        )
         changes.loc[changed, "capacity"] += limit.add
     return scenario.replace(**tables)
 
@@ -73,13 +80,15 @@ def compare(scenario, epsilon):
 @pytest.mark.parametrize("name", tiny.EXTENSIONS)
 def test_each_extension_alone_where_it_binds(name):
     bound = 0
-    for seed in itertools.takewhile(lambda _: bound < 2, range(40)):
+    for seed in range(40):
         try:
             plain = ocev.solve(tiny.scenario(seed), 0.5, 1e-6)
         except ocev.InfeasibleError:
             continue
         solution = compare(tiny.extended(seed, [name]), 0.5)
         bound += solution is not None and abs(solution.objective - plain.objective) > 0.05
+        if bound == 2:
+            break
     assert bound == 2
 
 

@@ -17,7 +17,7 @@ def line(capacity=np.inf, vehicles=2, **changed):
 
 
 def scenario(seed):
-    """A ring of four with chords, parallel roads and loops, often tight and sometimes infeasible."""
+    """A ring of four with chords, parallel roads and loops, often tight or infeasible."""
     random = np.random.default_rng(seed)
     names, top = random.permutation([3, 10, 42, 500]), int(random.integers(3, 6))
     roads = {
@@ -54,7 +54,9 @@ def _column(table, **choices):
 
 def _curve(s, random):
     curves = {"curve": ["c", "c"], "charge": [1, 3], "rate": random.permutation(4)[:2]}
-    return s.replace(stations=s.stations.assign(curve=["c", random.choice(["c", ""])]), curves=curves)
+    return s.replace(
+        stations=s.stations.assign(curve=["c", random.choice(["c", ""])]), curves=curves
+    )
 
 
 def _changes(column, values):

@@ -73,7 +73,7 @@ def prune(
     count = 0
     least = least if mode == PLAIN else math.log(least)
     for cell in cells:
-        base = work.index[position(graph, cell.step, cell.place)].base
+        base = work.bands[position(graph, cell.step, cell.place)].base
         low, high = np.int64(cell.low), np.int64(cell.high)
         while low < high and _held(mode, work, base + low) < least:
             low += 1

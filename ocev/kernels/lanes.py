@@ -1,6 +1,6 @@
 """Sixteen floats as one value, so that a kernel handles sixteen levels of charge at a time.
 
-Bands are a few dozen levels wide, too short for the compiler's own loop vectoriser, whose set-up and
+Bands are a few dozen levels wide, too short for the compiler's loop vectoriser, whose set-up and
 remainder would take most of the time. These are LLVM's portable vectors: they become AVX-512, AVX2
 or NEON as the machine allows. Nothing here checks bounds.
 """

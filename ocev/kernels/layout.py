@@ -2,7 +2,7 @@
 
 A *cell* is a place at the start of a step. Its *band* is the range of charges worth storing there.
 A group's cells are listed by step, and a message holds their bands back to back, each padded to
-whole lanes. `Work.index` finds a cell's band from its step and place.
+whole lanes. `Work.bands` finds a cell's band from its step and place.
 """
 
 from __future__ import annotations
@@ -35,9 +35,9 @@ class Weights(NamedTuple):
 
 
 class Work(NamedTuple):
-    """One thread's scratch space. Between groups, `index` is all zeros."""
+    """One thread's scratch space. Between groups, `bands` is all zeros."""
 
-    index: np.ndarray
+    bands: np.ndarray  # the index
     backward: np.ndarray  # the paper's φ: the weight of all ways on from a state
     forward: np.ndarray  # its φ̂ U: the weight of all ways there
 

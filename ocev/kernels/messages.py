@@ -104,7 +104,7 @@ def backward(
     row, zero = (0, 0.0) if mode == PLAIN else (1, NOTHING)
     message, end = work.backward, 0
     for cell in cells:
-        band = work.index[position(graph, cell.step, cell.place)]
+        band = work.bands[position(graph, cell.step, cell.place)]
         band.base, band.low, band.high = end - cell.low, cell.low, cell.high
         while end < band.base + cell.high:
             store(message, end, zero)
@@ -112,12 +112,12 @@ def backward(
         if cell.place == group.sink or cell.place == group.twin:
             for charge in range(max(cell.low, group.reserve), cell.high):
                 message[band.base + charge] = weights.arrival[row, charge]
-    _sweep(mode, np.int64(LEAVING), graph, weights.arcs[row], cells, work.index, message)
+    _sweep(mode, np.int64(LEAVING), graph, weights.arcs[row], cells, work.bands, message)
 
     for number in range(group.first_trip, group.end_trip):
         trip, best, relative = trips[number], NOTHING, 0.0
         for step in range(trip.earliest, group.latest + 1):
-            at = locate(graph, work.index, step, trip.origin, trip.charge)
+            at = locate(graph, work.bands, step, trip.origin, trip.charge)
             if at >= 0 and mode == PLAIN:
                 relative += message[at]
             elif at >= 0:
@@ -159,13 +159,13 @@ def both_ways(
             scaling = math.log(trip.vehicles) - log_sum  # the paper's U, in closed form
             scaling = math.exp(scaling) if mode == PLAIN else scaling
             for step in range(trip.earliest, group.latest + 1):
-                at = locate(graph, work.index, step, trip.origin, trip.charge)
+                at = locate(graph, work.bands, step, trip.origin, trip.charge)
                 if at >= 0 and mode == PLAIN:
                     message[at] += scaling
                 elif at >= 0:
                     message[at] = np.logaddexp(message[at], scaling)
         if safe or mode == LOG:
-            _sweep(mode, np.int64(ENTERING), graph, weights.arcs[row], cells, work.index, message)
+            _sweep(mode, np.int64(ENTERING), graph, weights.arcs[row], cells, work.bands, message)
             arrived, short = _arrivals(mode, graph, weights, group, work)
             if mode == LOG or abs(arrived - sent) <= LOST_SHARE * sent:
                 return mode, arrived, short
@@ -179,7 +179,7 @@ def _arrivals(
     arrived = short = 0.0
     for step in range(1, group.latest + 1):
         for place in (group.sink, group.twin):
-            band = work.index[position(graph, step, place)]
+            band = work.bands[position(graph, step, place)]
             for charge in range(max(band.low, group.reserve), band.high):
                 there = work.forward[band.base + charge]
                 if mode == PLAIN:
@@ -198,7 +198,7 @@ def _on_arc(
     mode: int, graph: Graph, work: Work, weight: float, cell: Any, arc: Any, base: int, charge: int
 ) -> Any:
     """The vehicles that start along an arc from a cell, for the lanes that begin at `charge`."""
-    at, low, high = _across(graph, work.index, cell.step, arc, charge)
+    at, low, high = _across(graph, work.bands, cell.step, arc, charge)
     before, after = load(work.forward, base + charge), load(work.backward, at)
     vehicles = after * weight * before if mode == PLAIN else exp(after + weight + before)
     return keep(vehicles, low, min(high, cell.high - charge), 0.0)
@@ -220,7 +220,7 @@ def add_flows(
         for arc in arcs_at(graph, LEAVING, cell.place):
             arc_step = np.uint64(cell.step * graph.width + arc.index)
             if watched[arc_step] >= 0:
-                base = work.index[position(graph, cell.step, cell.place)].base
+                base = work.bands[position(graph, cell.step, cell.place)].base
                 weight, charge = row[arc_step], np.int64(cell.low)
                 vehicles = _on_arc(mode, graph, work, weight, cell, arc, base, charge)
                 while charge + WIDTH < cell.high:
@@ -248,7 +248,7 @@ def watch(
         own = cells[ends[g] : ends[g + 1]]
         modes[g] = both_ways(modes[g], graph, weights, groups[g], trips, own, work, log_sums)[0]
         add_flows(modes[g], graph, weights, own, work, watched, flows)
-        clear(graph, own, work.index)
+        clear(graph, own, work.bands)
 
 
 @kernel
@@ -274,7 +274,7 @@ def add_by_charge(
     """
     row = weights.arcs[0 if mode == PLAIN else 1]
     for cell in cells:
-        base = work.index[position(graph, cell.step, cell.place)].base
+        base = work.bands[position(graph, cell.step, cell.place)].base
         for arc in arcs_at(graph, LEAVING, cell.place):
             arc_step = cell.step * graph.width + arc.index
             for charge in range(cell.low, cell.high, WIDTH):
@@ -290,7 +290,7 @@ def add_by_charge(
     for number in range(group.first_trip, group.end_trip):
         trip = trips[number]
         for step in range(trip.earliest, group.latest + 1):
-            at = locate(graph, work.index, step, trip.origin, trip.charge)
+            at = locate(graph, work.bands, step, trip.origin, trip.charge)
             share = math.exp(log_at(mode, work.backward, at) - log_sums[number])
             leaving[number, step] = trip.vehicles * share * counted[trip.charge]
 

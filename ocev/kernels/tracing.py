@@ -44,7 +44,7 @@ def _onward(
     """The log weight of going on by an arc."""
     if not arc.low <= charge < arc.high:
         return NOTHING
-    at = locate(graph, work.index, step + arc.steps, arc.other, charge + arc.shift)
+    at = locate(graph, work.bands, step + arc.steps, arc.other, charge + arc.shift)
     return weights.arcs[1, step * graph.width + arc.index] + log_at(mode, work.backward, at)
 
 
@@ -69,7 +69,7 @@ def draw(
         trip, best = trips[row[0]], NOTHING / 2
         place, charge, step = np.int64(trip.origin), np.int64(trip.charge), 0
         for start in range(trip.earliest, group.latest + 1):
-            value = log_at(mode, work.backward, locate(graph, work.index, start, place, charge))
+            value = log_at(mode, work.backward, locate(graph, work.bands, start, place, charge))
             value += noise * _gumbel(state)
             if value > best:
                 best, step = value, start

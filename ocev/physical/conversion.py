@@ -66,9 +66,9 @@ class Conversion(Summarised):
             .shift(-1)
             .fillna(moves["vehicle"].map(vehicles["final_charge"]))
         )
-        moves["charged_kwh"] = (
-            (after - moves["charge"]).where(moves["action"] == "charge", 0) * self.kwh_per_level
-        )
+        moves["charged_kwh"] = (after - moves["charge"]).where(
+            moves["action"] == "charge", 0
+        ) * self.kwh_per_level
         totals = (
             moves.groupby("vehicle")[["km", "charged_kwh"]]
             .sum()
@@ -213,7 +213,8 @@ def to_scenario(
             aside = impossible.reset_index(drop=True)
             scenario = scenario.replace(trips=scenario.trips.drop(impossible.index))
             notes.append(
-                f"Set aside {aside['vehicles'].sum():,.0f} vehicles whose trips cannot be made: see `set_aside`."
+                f"Set aside {aside['vehicles'].sum():,.0f} vehicles whose trips cannot be "
+                "made: see `set_aside`."
             )
     return Conversion(scenario, steps.unit, levels.unit, errors, aside, tuple(notes))
 

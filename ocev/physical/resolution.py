@@ -17,7 +17,7 @@ from ocev import geometry
 from ocev.physical.network import Network
 
 AIM = 0.06  # the error at which a default resolution is fine enough
-_FINEST = 60  # a default never splits the usual trip into more steps, or levels, than this
+_MOST_STEPS, _MOST_LEVELS = 200, 60  # that a default splits the usual trip into
 _LEVELS = (20, 4000)  # the fewest and the most that a default gives a battery
 _SWEEPS = 5
 
@@ -86,7 +86,7 @@ class Trips:
                 unit, counts, self._error(unit * (routes @ counts), self.routes @ minutes)
             )
 
-        return at(unit) if unit else _first_good(map(at, self._units(minutes)))
+        return at(unit) if unit else _first_good(map(at, self._units(minutes, _MOST_STEPS)))
 
     def levels(
         self,
@@ -107,20 +107,20 @@ class Trips:
             )
 
         largest, smallest = (battery / count for count in _LEVELS)
-        units = [u for u in self._units(kwh) if smallest <= u <= largest]
-        units = units or [float(np.clip(next(self._units(kwh)), smallest, largest))]
+        units = [u for u in self._units(kwh, _MOST_LEVELS) if smallest <= u <= largest]
+        units = units or [float(np.clip(next(self._units(kwh, _MOST_LEVELS)), smallest, largest))]
         return (
             at(unit)
             if unit
             else _first_good(map(at, [u for u in units if charging(u) <= AIM] or units))
         )
 
-    def _units(self, amounts: np.ndarray) -> Iterator[float]:
+    def _units(self, amounts: np.ndarray, most: int) -> Iterator[float]:
         """Round numbers, from coarse to fine."""
         usual = float(np.average(self.routes @ amounts, weights=self.vehicles)) or 1.0
         for power in range(int(np.log10(usual)) + 1, -12, -1):
             for digits in (7.5, 6, 5, 4, 3, 2.5, 2, 1.5, 1.25, 1):
-                if usual / _FINEST <= (unit := float(f"{digits}e{power}")) <= usual / 6:
+                if usual / most <= (unit := float(f"{digits}e{power}")) <= usual / 6:
                     yield unit
 
     def _error(self, rounded: np.ndarray, true: np.ndarray) -> float:

@@ -64,7 +64,7 @@ class Canvas:
                 linewidths=0.5,
                 zorder=1,
             )
-        )  # type: ignore[arg-type]
+        )
         size = 22 if len(self.stations) < 30 else 8
         ax.scatter(
             *self.xy[self.stations].T,
@@ -97,7 +97,7 @@ class Canvas:
         ax.add_collection(
             LineCollection(self.segments[shown], colors=colours, linewidths=widths, zorder=2),
             autolim=False,
-        )  # type: ignore[arg-type]
+        )
 
     def snapshot(
         self,

@@ -70,7 +70,7 @@ def _load(solution: Solution, kind: str, names: list, label: str, ax: Axes | Non
 
 @styled
 def timeline(plan: Plan, *, ax: Axes | None = None) -> Figure:
-    """A row per vehicle, coloured by its charge from departure to arrival, with its charging marked."""
+    """A row per vehicle, coloured by its charge from departure to arrival, and when charging."""
     figure, ax = axes_or_new(ax, (8, 5.5))
     scenario, vehicles, moves = plan.scenario, plan.vehicles, plan.moves
     order = vehicles.sort_values(

@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 import matplotlib as mpl
 import numpy as np
 from matplotlib import pyplot as plt
+from matplotlib import rcsetup
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
@@ -24,7 +25,7 @@ BLUE, RED, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS
 FLOW = ListedColormap(mpl.colormaps["YlGnBu"](np.linspace(0.33, 1, 256)))
 PRICE = ListedColormap(mpl.colormaps["YlOrRd"](np.linspace(0.3, 1, 256)))
 RC: dict[Any, Any] = {
-    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": rcsetup.cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 11,

@@ -63,7 +63,7 @@ def read_chargers(
     max_distance_km
         Chargers further than this from any node go to the result's `too_far`.
     port_kw, private
-        For AFDC: the kW of "level1", "level2" and "dc_fast" ports; whether to keep private stations.
+        For AFDC: the kW of "level1", "level2" and "dc_fast" ports; whether to keep private ones.
     """
     limit = (
         max_distance_km

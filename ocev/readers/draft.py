@@ -19,7 +19,7 @@ DEFAULT_SPEED = 40.0  # km/h, where no link of the network has a speed
 
 @dataclass
 class Draft:
-    """A network being read. Ids are text, and `links` has from, to and `length` in the file's unit."""
+    """A network being read. Ids are text, and the links' `length` is in the file's unit."""
 
     name: str
     nodes: pd.DataFrame
@@ -61,7 +61,8 @@ class Draft:
             self.warn(f"Lengths in {unit} do not match the distances between the nodes.{hint}")
         elif fits and fits[unit] > 1.25:
             self.warn(
-                f"In {unit}, the usual link is {fits[unit]:.2f} times the distance between its ends. "
+                f"In {unit}, the usual link is {fits[unit]:.2f} times the distance between "
+                "its ends. "
                 "The lengths may be those of a map projection, and so too long."
             )
         self.links["length_km"] = lengths * units.KILOMETRES[unit]
@@ -82,7 +83,7 @@ class Draft:
             )
 
     def time_from_speeds(self, usual: pd.Series | None = None) -> None:
-        """Add `minutes` from `speed` in km/h. A link with none takes `usual`, else its kind's median."""
+        """Add `minutes` from `speed` in km/h. A gap takes `usual`, else its kind's median."""
         links = self.links
         speed = links["speed"].where(links["speed"] > 0)
         if missing := int(speed.isna().sum()):

@@ -67,7 +67,7 @@ def read_gmns(
     links = _links(link_table, nodes["node"], _car_uses(table("use_group", ["use_group", "uses"])))
     crs = _setting(config, "crs").lower()
     geographic = None if not crs else bool(re.search(r"4326|4269|wgs ?_?84$|crs84|longlat", crs))
-    if geographic and (nodes[["x", "y"]].abs() > (180, 90)).any(axis=None):
+    if geographic and (nodes[["x", "y"]].abs().to_numpy() > (180, 90)).any():
         geographic = False
     draft = Draft(f"The GMNS network {folder.name!r}", nodes, links, geographic=geographic)
     draft.drop(~links["cars"], "they are closed to cars")
@@ -87,12 +87,14 @@ def read_gmns(
     if factor is None and draft.links["speed"].notna().any():
         if _setting(config, "speed"):
             raise ScenarioError(
-                f"config, column 'speed': {_setting(config, 'speed')!r} is no unit such as mph or km/h."
+                f"config, column 'speed': "
+                f"{_setting(config, 'speed')!r} is no unit like mph or km/h."
             )
         name = "mph" if unit in ("mi", "ft") else "km/h"
         factor = units.speed(name)
         draft.warn(
-            f"No unit of speed is stated. Assumed {name}, as lengths are in {unit}; a config.csv can set `speed`."
+            f"No unit of speed is stated. Assumed {name}, as lengths are in {unit}; "
+            "a config.csv can set `speed`."
         )
     draft.links["speed"] *= factor or 1
     draft.time_from_speeds()

@@ -19,7 +19,7 @@ from ocev.readers.draft import Draft
 from ocev.schema import LARGEST, Column, read_column
 from ocev.table import Table, label
 
-Attributes = dict[str, Any]
+Attributes = dict[Any, Any]
 
 # Our assumptions by kind of road: km/h, and vehicles per lane and hour. A ramp counts as its road.
 _USUAL = {

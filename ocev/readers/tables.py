@@ -82,7 +82,7 @@ def table_from_rows(name: str, rows: Rows, required: Required, delimiter: str = 
         body.append(cells[:width] + [""] * (width - len(cells)))
     frame = pd.DataFrame(body, columns=[str(cell) for cell in header], dtype=object)
     table = Table(name, frame.loc[:, frame.columns != ""], lines, delimiter)
-    table.spelt = spelt
+    table.spelt, table.header = spelt, f"row {top}"
     return table
 
 

@@ -123,7 +123,7 @@ def _table(path: Path, lines: Lines, columns: list[str], least: int) -> Table:
                 cells = []
         if len(cells) < least:
             raise ScenarioError(
-                f"{path.name}, row {number}: a field is missing. The first are {', '.join(columns)}."
+                f"{path.name}, row {number}: a field is missing. They begin {', '.join(columns)}."
             )
         rows.append((cells + [""] * len(columns))[: len(columns)])
     frame = pd.DataFrame(rows, columns=columns, dtype=object)

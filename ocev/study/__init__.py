@@ -1,4 +1,4 @@
-"""What the notebooks share. `Run` is public, for notebooks of your own that `ocev.sweep` can run."""
+"""What the notebooks share. `Run` is public, for your own notebooks under `ocev.sweep`."""
 
 from ocev.study.run import Run
 

@@ -59,7 +59,7 @@ def execute(
     if not verdict.exists():
         return (
             "failed",
-            f"papermill ended with code {process.returncode}: {log.decode(errors='replace')[-300:]}",
+            f"papermill exited with {process.returncode}: {log.decode(errors='replace')[-300:]}",
         )
     status, reason = json.loads(verdict.read_text())
     verdict.unlink()

@@ -1,4 +1,4 @@
-"""Notebook parameters: which ones a notebook has, and undoing what papermill does to their types."""
+"""Notebook parameters: which a notebook has, and undoing what papermill does to their types."""
 
 from __future__ import annotations
 

@@ -57,7 +57,7 @@ class Run:
             write_csv(table, self.path("data", f"{name}.csv"))
 
     def record(self, **results: Any) -> None:
-        """Save the results with the parameters and package versions. A sweep makes a row of them."""
+        """Save the results with the parameters and package versions. They make a sweep's row."""
         if self.output:
             record = {
                 "parameters": self.parameters,
@@ -68,7 +68,7 @@ class Run:
             write_text(self.path("data", f"{self.name}.{RECORD}.json"), text + "\n")
 
     def sweep(self, notebook: str, grid: Mapping[str, Iterable[Any]]) -> pd.DataFrame:
-        """Run `ocev.sweep` under this run's folder. Raises if a point fails, infeasibility aside."""
+        """Run `ocev.sweep` under this run's folder. Raises if a point's status is failed."""
         from ocev.study.sweeps import sweep
 
         table = sweep(notebook, grid, output=self.path("runs", self.name))

@@ -84,12 +84,13 @@ def sweep(
     ]
     if empty := [name for name, values in zip(grid, axes, strict=True) if not values]:
         raise ScenarioError(f"The sweep has no values for {empty[0]}.")
-    always = [*map(os.fspath, inputs)]
+    always = [os.fspath(name) for name in inputs]
     if missing := [name for name in always if not Path(name).exists()]:
         raise ScenarioError(f"The input {missing[0]} does not exist.")
     always += [name for name in _strings(text) if os.path.isfile(name)]  # noqa: PTH113 (any text may come)
 
-    code, trees, points, keys = code_digest(), {}, {}, []
+    trees: dict[str, Files] = {}
+    code, points, keys = code_digest(), {}, []
     for values in itertools.product(*axes):
         given = dict(zip(grid, values, strict=True))
         named = [
@@ -111,9 +112,9 @@ def sweep(
         status.bar(len(points) - len(todo), len(points), "points")
         for done, (key, files) in enumerate(finished, len(points) - len(todo) + 1):
             shutil.rmtree(folder / key, ignore_errors=True)
-            result = files.pop(RESULT)
+            verdict = files.pop(RESULT)
             write_tree(folder / key, files)
-            write_text(folder / key / RESULT, result.decode())  # last: it marks the point as done
+            write_text(folder / key / RESULT, verdict.decode())  # last: it marks the point as done
             status.bar(done, len(points), "points")
 
     rows = []
@@ -191,7 +192,7 @@ def _on_dask(points: dict[str, Point], scheduler: str) -> Finished:
     except (OSError, ValueError) as error:
         raise ScenarioError(f"No Dask scheduler answers at {scheduler}: {error}") from None
     with client:
-        # One thread a point, as Dask gives each task one. It reruns the tasks of a worker that dies.
+        # One thread a point, as Dask gives each task one. It reruns a dead worker's tasks.
         running = {
             client.submit(run_point, point, 1, True, pure=False): key
             for key, point in points.items()

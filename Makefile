@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: setup study test lab notebooks benchmark clean
+
+setup: $(READY)
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit("ocev needs Python 3.11 or later: make PYTHON=..." if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable ".[lab,dask,test]"
+	touch $@
+
+# Rebuilds figures/ and the tables in data/ from nothing. The executed notebooks stay in runs/study.
+study: $(READY)
+	rm -rf runs/study
+	$(BIN)/ocev study --output runs/study
+	mkdir -p figures
+	cp runs/study/figures/* figures/
+	cp runs/study/data/* data/
+
+# Also replaces the outputs that nbval compares against. Read the diff before you commit it.
+notebooks: study
+	cp runs/study/notebooks/*.ipynb notebooks/
+
+test: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest
+	$(BIN)/pytest --nbval --nbval-current-env notebooks
+
+lab: $(READY)
+	$(BIN)/jupyter lab notebooks
+
+# The rivals' solvers get an environment of their own: OR-Tools carries a second copy of HiGHS.
+benchmark: $(READY)
+	test -x .venv/rivals/bin/python || $(PYTHON) -m venv .venv/rivals
+	.venv/rivals/bin/python -m pip install --quiet --requirement tests/benchmark/rivals.txt
+	$(BIN)/python tests/benchmark $(ARGS)
+
+clean:
+	rm -rf runs/study
+	find ocev tests -name __pycache__ -prune -exec rm -r {} +

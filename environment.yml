@@ -1,0 +1,34 @@
+# conda env create -f environment.yml
+name: ocev
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - python-build>=1.2
+  - clarabel>=0.9
+  - cvxpy>=1.6
+  - defusedxml>=0.7
+  - distributed>=2025.1
+  - highspy>=1.11
+  - hypothesis>=6.100
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - jupyterlab>=4.2
+  - matplotlib>=3.9
+  - mypy>=1.13
+  - nbformat>=5.10
+  - nbval>=0.11
+  - networkx>=3.3
+  - numba>=0.61
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=3.0
+  - papermill>=2.6
+  - pillow>=10.0
+  - pytest>=8.0
+  - pyyaml>=6.0
+  - ruff>=0.8
+  - scipy>=1.15
+  - pip
+  - pip:
+      - -e .

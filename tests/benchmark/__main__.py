@@ -1,0 +1,45 @@
+"""`make benchmark`: measure, print, and rewrite the tables of docs/performance.md."""
+
+import argparse
+import os
+import re
+from pathlib import Path
+
+import comparison
+import scaling
+import targets
+
+DOCS = Path(__file__).parents[2] / "docs"
+SECTIONS = {
+    "machine": targets.machine,
+    "solve": targets.solves,
+    "resources": targets.resources,
+    "answers": targets.answers,
+    "scaling": lambda: scaling.run(DOCS / "scaling.png"),
+    "rivals": comparison.run,
+}
+
+
+def markdown(rows):
+    lines = [rows[0].keys(), ["---"] * len(rows[0]), *(row.values() for row in rows)]
+    return "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
+
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
+chosen = parser.parse_args().sections or list(SECTIONS)
+if unknown := set(chosen) - set(SECTIONS):
+    parser.error(f"there is no section {min(unknown)}")
+if not targets.real_networks():
+    print("OCEV_DATA names no folder with scenarios/: real networks are left out, and so the")
+    print("page is not rewritten.")
+os.environ.setdefault("OCEV_THREADS", "2")
+
+for name in chosen:
+    table = markdown(SECTIONS[name]())
+    print(f"\n{table}", flush=True)
+    if targets.real_networks():
+        page = DOCS / "performance.md"
+        block = rf"(?s)(<!-- {name} -->\n).*?(<!-- end -->)"
+        text = re.sub(block, lambda m, t=table: f"{m[1]}\n{t}\n{m[2]}", page.read_text("utf-8"))
+        page.write_text(text, "utf-8")

@@ -1,0 +1,47 @@
+import json
+import os
+from pathlib import Path
+
+import matplotlib as mpl
+import pytest
+from hypothesis import HealthCheck, settings
+
+import ocev
+
+mpl.use("agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parents[1]
+TINY = json.loads((ROOT / "tests/cases/tiny.json").read_text())
+GRID = json.loads((ROOT / "tests/cases/grid.json").read_text())
+
+
+def grid(call):
+    """The scenario that a key of grid.json spells out."""
+    return eval(call, {"paper_grid": ocev.paper_grid})
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(os.environ.get("OCEV_DATA", "unset"))
+    if not (folder / "networks").is_dir():
+        pytest.skip("OCEV_DATA does not name the folder with scenarios/ and networks/")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def solved_grid():
+    return ocev.solve(ocev.paper_grid())
+
+
+@pytest.fixture(scope="session")
+def solved_tight():
+    return ocev.solve(ocev.paper_grid(road_capacity=5, station_capacity=35))

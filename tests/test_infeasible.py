@@ -1,0 +1,91 @@
+import pickle
+
+import pytest
+import tiny
+
+import ocev
+
+
+def failure(scenario, solver=ocev.solve):
+    with pytest.raises(ocev.InfeasibleError) as caught:
+        solver(scenario)
+    return caught.value
+
+
+def trip(**columns):
+    return {
+        name: [value]
+        for name, value in (
+            {"origin": "a", "destination": "c", "charge": 1, "vehicles": 2} | columns
+        ).items()
+    }
+
+
+@pytest.mark.parametrize(
+    ("scenario", "reason", "words"),
+    [
+        (tiny.line(trips=trip(origin="c", destination="a")), "no road", "no road leads there"),
+        (tiny.line(capacity=0), "no road", "no road leads there"),
+        (tiny.line(nodes={"node": ["b"], "through": [False]}), "no road", "through"),
+        (tiny.line(horizon=3), "horizon", "a horizon of 4 would do"),
+        (tiny.line(horizon=1), "horizon", "a horizon of 4 would do"),
+        (tiny.line(trips=trip(earliest=2, latest=4)), "horizon", "`latest` is too early at 4; 5"),
+        (tiny.line(stations=None), "battery", "between a and the destination c, which takes 2"),
+        (tiny.line(trips=trip(charge=0)), "battery", "between a and the station at b"),
+        (tiny.line(trips=trip(reserve=3)), "battery", "between b and the destination c"),
+        (
+            tiny.line(roads={"from": ["a", "b"], "to": ["b", "c"], "energy": [1, 9]}),
+            "battery",
+            "9 levels",
+        ),
+        (
+            tiny.line(changes={"table": ["roads"], "row": [0], "last": [3], "capacity": [0]}),
+            "closures",
+            "closure",
+        ),
+    ],
+)
+def test_an_impossible_trip_says_why(scenario, reason, words):
+    error = failure(scenario)
+    assert error.why == "trip" and error.trips["reason"].tolist() == [reason]
+    assert words in str(error) and "row 0" in str(error)
+
+
+def test_the_horizon_named_is_the_shortest_that_does():
+    needs = int(failure(ocev.paper_grid(horizon=50)).trips["needs"].max())
+    unlimited = {"road_capacity": 500, "station_capacity": 500}
+    assert ocev.solve(ocev.paper_grid(horizon=needs, **unlimited)).converged
+    assert failure(ocev.paper_grid(horizon=needs - 1, **unlimited)).why == "trip"
+
+
+def one_road(capacity):
+    trips = {
+        "origin": ["a", "a"],
+        "destination": ["c", "c"],
+        "charge": [1, 2],
+        "vehicles": [0.1, 0.2],
+    }
+    return tiny.line(
+        roads={"from": ["a"], "to": ["c"], "capacity": [capacity]},
+        stations=None,
+        trips=trips,
+        horizon=2,
+    )
+
+
+@pytest.mark.parametrize("solver", [lambda s: ocev.solve(s, tolerance=1e-9), ocev.solve_exact])
+def test_an_exact_fit_is_feasible_and_a_hair_less_is_not(solver):
+    assert solver(one_road(0.3)).converged
+    assert failure(one_road(0.29999), solver).why == "capacity"
+
+
+def test_the_facts_are_on_the_error_as_tables():
+    error = pickle.loads(
+        pickle.dumps(
+            failure(tiny.line(1, vehicles=5, trips=trip(vehicles=5, charge=2), stations=None))
+        )
+    )
+    limit = error.limits.iloc[0]
+    assert (limit["kind"], limit["capacity"], limit["add"]) == ("road", 1, 1)
+    assert error.trips.index.tolist() == [0]
+    assert limit["name"] in str(error) and limit["steps"] in str(error)

@@ -1,0 +1,120 @@
+"""The notebooks as files, and under papermill. nbval compares their outputs: see the Makefile."""
+
+import json
+import subprocess
+import sys
+
+import nbformat
+import pandas as pd
+import pytest
+from conftest import GRID, ROOT
+
+from ocev.study import parameters
+
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+
+
+def faults(notebook):
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    outputs = [output for cell in code for output in cell.outputs]
+    tags = [tag for cell in code for tag in cell.metadata.get("tags", [])]
+    checks = {
+        "order": [cell.execution_count for cell in code] == list(range(1, len(code) + 1)),
+        "outputs": outputs
+        and all(
+            cell.outputs
+            for cell in code
+            if "run.figure(" in cell.source or "\nprint(" in "\n" + cell.source
+        ),
+        "errors": not any(o.output_type == "error" or o.get("name") == "stderr" for o in outputs),
+        "parameters": tags.count("parameters") == 1 and "injected-parameters" not in tags,
+        "paths": not any(
+            word in json.dumps([o.get("text") for o in outputs] + [notebook.metadata])
+            for word in ("/tmp", str(ROOT))
+        ),
+    }
+    return [name for name, passed in checks.items() if not passed]
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_is_committed_as_run_from_the_top(path):
+    assert faults(nbformat.read(path, 4)) == []
+    assert parameters.declared(path.read_text(encoding="utf-8"))["output"] is None
+
+
+def test_stripped_and_shuffled_notebooks_are_rejected():
+    notebook = nbformat.read(NOTEBOOKS[0], 4)
+    notebook.cells.reverse()
+    assert faults(notebook) == ["order"]
+    for cell in notebook.cells:
+        cell.outputs = []
+    assert "outputs" in faults(notebook)
+
+
+def run(folder, *command):
+    return subprocess.run(
+        [sys.executable, "-m", *map(str, command)], cwd=folder, capture_output=True, text=True
+    )
+
+
+def test_nbval_fails_on_a_changed_cost(tmp_path):
+    text = (ROOT / "notebooks/grid_point.ipynb").read_text(encoding="utf-8")
+    (tmp_path / "changed.ipynb").write_text(text.replace("51,542", "51,543"), encoding="utf-8")
+    done = run(tmp_path, "pytest", "--nbval", "--nbval-current-env", "changed.ipynb")
+    assert done.returncode == 1 and "1 failed, 2 passed" in done.stdout and "51,543" in done.stdout
+
+
+def test_papermill_takes_numbers_and_lists_as_strings_and_writes_nothing_else(tmp_path):
+    notebook = ROOT / "notebooks/02_grid_experiment.ipynb"
+    given = ["-y", "epsilon: 1e-1", "-p", "stations", "[[13,9],[8,17],[21,21]]"]
+    before = {path: path.stat().st_mtime_ns for path in (ROOT / "figures").iterdir()}
+    assert run(tmp_path, "papermill", notebook, "out.ipynb", *given).returncode == 0
+    assert "50,204" in (tmp_path / "out.ipynb").read_text(encoding="utf-8")
+    assert [path.name for path in tmp_path.iterdir()] == ["out.ipynb"]
+    assert before == {path: path.stat().st_mtime_ns for path in (ROOT / "figures").iterdir()}
+
+
+def test_papermill_refuses_a_misspelt_parameter(tmp_path):
+    done = run(
+        tmp_path,
+        "papermill",
+        ROOT / "notebooks/02_grid_experiment.ipynb",
+        "out.ipynb",
+        "-p",
+        "epsilom",
+        "1",
+    )
+    assert done.returncode != 0 and "Did you mean 'epsilon'" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("value", "kind", "expected"),
+    [
+        ("1e-3", float, 0.001),
+        ("60", int, 60),
+        ("false", bool, False),
+        ("None", list, None),
+        (0.5, list, [0.5]),
+        (["1e-1", 2], list, [0.1, 2]),
+        ("[(1, 2)]", list, [[1, 2]]),
+        ({"0.2": 1}, dict, {0.2: 1}),
+        (7, str, "7"),
+    ],
+)
+def test_parameters_get_their_types(value, kind, expected):
+    assert parameters.coerce("name", value, kind) == expected
+
+
+def test_the_sweeps_tables_match_the_known_answers():
+    by_epsilon = pd.read_csv(ROOT / "data/epsilon_sweep.csv", index_col="epsilon")
+    by_charge = pd.read_csv(ROOT / "data/charge_sweep.csv", index_col="max_charge")
+    pairs = [(by_epsilon.loc[row["epsilon"]], row) for row in GRID["paper_grid()"]["regularised"]]
+    pairs += [
+        (by_charge.loc[q], GRID[f"paper_grid(max_charge={q})"]["regularised"][0])
+        for q in (50, 80, 100, 120)
+    ]
+    for ours, known in pairs:
+        assert [ours["cost"], ours["objective"]] == pytest.approx(
+            [known["cost"], known["objective"]], rel=1e-5
+        )
+    assert by_charge.loc[40, "status"] == "infeasible"

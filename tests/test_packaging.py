@@ -1,0 +1,32 @@
+"""The package as a user installs it: from a wheel, into an empty environment."""
+
+import subprocess
+import sys
+import venv
+import zipfile
+
+from conftest import ROOT
+
+
+def test_the_wheel_runs_notebook_02_anywhere(tmp_path):
+    def run(*command):
+        subprocess.run(command, cwd=tmp_path, check=True)
+
+    run(sys.executable, "-m", "build", "--wheel", "--outdir", "dist", ROOT)
+    (wheel,) = (tmp_path / "dist").iterdir()
+    with zipfile.ZipFile(wheel) as archive:
+        shipped = {
+            name.rpartition("/")[2] for name in archive.namelist() if name.endswith(".ipynb")
+        }
+    assert shipped == {path.name for path in (ROOT / "notebooks").glob("*.ipynb")}
+
+    venv.create(tmp_path / "env", symlinks=True)
+    pip = sys.executable, "-m", "pip", "--python", tmp_path / "env/bin/python"
+    run(
+        *pip, "install", "--quiet", "--no-compile", "--constraint", ROOT / "requirements.txt", wheel
+    )
+    run(tmp_path / "env/bin/ocev", "study", "--only", "02", "--output", "out")
+    assert "51,542" in (tmp_path / "out/notebooks/02_grid_experiment.ipynb").read_text(
+        encoding="utf-8"
+    )
+    assert (tmp_path / "out/figures/fig4_charge_groups.png").stat().st_size > 10_000

@@ -1,0 +1,55 @@
+"""The files that must stay in step with each other."""
+
+import re
+import tomllib
+
+import pytest
+import yaml
+from conftest import ROOT
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import ocev
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+EXTRAS = PROJECT["optional-dependencies"]
+NEEDED = [*PROJECT["dependencies"], *(line for extra in EXTRAS.values() for line in extra)]
+ON_CONDA = {"python-build": "build"}
+
+
+def test_environment_yml_lists_what_pyproject_does():
+    *packages, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    listed = {
+        re.sub(r"^[\w-]+", lambda name: ON_CONDA.get(name[0], name[0]), line) for line in packages
+    }
+    assert listed == {*NEEDED, "pip", "python" + PROJECT["requires-python"]}
+    assert pip == {"pip": ["-e ."]}
+
+
+def test_every_dependency_is_pinned_within_its_range():
+    lines = (ROOT / "requirements.txt").read_text().splitlines()
+    pins = [Requirement(line) for line in lines if not line.startswith("#")]
+    versions = {canonicalize_name(pin.name): str(pin.specifier).removeprefix("==") for pin in pins}
+    for needed in map(Requirement, NEEDED):
+        assert versions[canonicalize_name(needed.name)] in needed.specifier
+
+
+def test_every_public_name_is_documented():
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    for module in (ocev, ocev.plots, ocev.examples):
+        for name in module.__all__:
+            assert callable(getattr(module, name)) and re.search(rf"`(\w+\.)?{name}\b", page), name
+
+
+@pytest.mark.parametrize(
+    "path",
+    [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.ipynb")],
+    ids=lambda path: path.name,
+)
+def test_links_lead_somewhere(path):
+    targets = re.findall(r"\]\((?!http)([\w./-]+)[^)]*\)", path.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (path.parent / target).exists()] == []
+
+
+def test_the_animation_is_small():
+    assert (ROOT / "figures/fleet.gif").stat().st_size < 2e6

@@ -1,0 +1,178 @@
+import _thread
+import dataclasses
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import tiny
+
+import ocev
+from ocev.examples import square_grid
+from ocev.progress import Progress
+
+
+def rough_town(seed):
+    """Uneven costs in the thousands, so that ε = 0.5 is very small."""
+    random = np.random.default_rng(seed)
+    nodes, roads = square_grid(5)
+    roads["capacity"] = random.integers(1, 6, len(roads))
+    roads["cost"] = random.choice([300, 1000, 2700, 9000], len(roads))
+    ends = {end: random.choice(nodes["node"], 12) for end in ("origin", "destination")}
+    trips = pd.DataFrame(ends).assign(charge=20, vehicles=random.integers(1, 30, 12))
+    return ocev.Scenario(roads=roads, trips=trips, max_charge=20, horizon=25)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_tiny_epsilon_reaches_the_exact_cost(seed):
+    scenario = rough_town(seed)
+    solution = ocev.solve(scenario, 0.5)
+    assert solution.converged
+    assert solution.cost == pytest.approx(ocev.solve_exact(scenario).cost, rel=1e-4)
+
+
+def test_results_do_not_depend_on_the_threads(monkeypatch):
+    results = []
+    for threads in "123":
+        monkeypatch.setenv("OCEV_THREADS", threads)
+        results.append(ocev.solve(rough_town(0), 300))
+    for other in results[1:]:
+        assert other.cost == results[0].cost
+        assert other.road_flow.equals(results[0].road_flow)
+
+
+def test_a_warm_start_saves_passes(solved_grid):
+    def passes(**options):
+        return ocev.solve(ocev.paper_grid(station_capacity=49.9), **options).history["passes"].max()
+
+    assert passes(start=solved_grid) < passes()
+    assert len(ocev.solve(solved_grid.scenario, start=solved_grid).history) == 1
+    assert ocev.solve(ocev.paper_grid(horizon=85, max_charge=70), start=solved_grid).converged
+    with pytest.raises(ocev.ScenarioError, match="other roads"):
+        ocev.solve(tiny.line(), start=solved_grid)
+
+
+@pytest.mark.parametrize("epsilon", [0.5, 0.001])
+def test_stopping_early_is_loud_and_finite(epsilon):
+    with pytest.warns(ocev.ConvergenceWarning, match="NOT converge"):
+        solution = ocev.solve(ocev.paper_grid(), epsilon, max_passes=4)
+    assert not solution.converged and "NO" in repr(solution)
+    excess = max(solution.road_flow.max(axis=None) - 10, solution.station_flow.max(axis=None) - 50)
+    assert solution.residual >= excess > 1e-3
+    assert np.isfinite([solution.cost, solution.objective]).all() and solution.lower_bound <= 51_400
+
+
+def test_no_vehicles_no_stations_and_closed_roads_simply_work():
+    for empty in (
+        tiny.line(vehicles=0),
+        tiny.line(trips=None),
+        tiny.line(roads=None, stations=None, trips=None),
+    ):
+        solution = ocev.solve(empty)
+        assert solution.converged and solution.cost == solution.lower_bound == 0
+        assert ocev.solve_exact(empty).cost == ocev.dispatch(solution).cost == 0
+        assert solution.charge_distribution.shape == (7, 4) and solution.bottlenecks().empty
+    roads = {"from": ["a", "a"], "to": ["c", "c"], "capacity": [0, 1], "cost": [1, 5]}
+    for epsilon in (0.5, 1e-3):
+        solution = ocev.solve(tiny.line(roads=roads, stations=None), epsilon)
+        assert solution.road_flow.sum().tolist() == [0, pytest.approx(2)]
+        assert solution.station_flow.shape == (5, 0)
+
+
+@pytest.mark.parametrize("epsilon", [0, -1, np.nan, np.inf, "0.5", None, 1e-20])
+def test_a_bad_epsilon_is_refused(epsilon):
+    with pytest.raises(ocev.ScenarioError, match="epsilon"):
+        ocev.solve(tiny.line(), epsilon)
+
+
+def test_a_solution_is_immutable():
+    solution = ocev.solve(tiny.line())
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        solution.cost = 0
+    for name in ("road_flow", "road_prices", "charge_distribution", "history"):
+        table = getattr(solution, name)
+        table.iloc[:] = -1
+        assert (getattr(solution, name) >= 0).all(axis=None)
+
+
+def test_ctrl_c_stops_within_a_pass(monkeypatch):
+    reports = []
+
+    def interrupt(self, text):
+        reports.append(text)
+        _thread.interrupt_main()
+
+    monkeypatch.setattr(Progress, "update", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        ocev.solve(ocev.paper_grid())
+    assert len(reports) == 1
+
+
+def test_progress_shows_when_asked(capsys):
+    ocev.solve(tiny.line(), progress=True)
+    assert "pass 1" in capsys.readouterr().err
+    ocev.solve(tiny.line())
+    assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("size", [{"horizon": 10**9}, {"max_charge": 10**9}, {"horizon": 20_000}])
+def test_a_huge_scenario_is_refused_with_what_to_coarsen(size):
+    with pytest.raises(ocev.ScenarioError, match="Coarsen"):
+        ocev.solve(ocev.paper_grid(**size))
+
+
+def test_the_memory_limit_can_be_moved(monkeypatch):
+    monkeypatch.setenv("OCEV_MEMORY_GB", "0.1")
+    with pytest.raises(ocev.ScenarioError, match=r"reachable states.*OCEV_MEMORY_GB"):
+        ocev.solve(ocev.paper_grid(max_charge=120))
+    monkeypatch.setenv("OCEV_MEMORY_GB", "1")
+    assert ocev.solve(ocev.paper_grid(max_charge=120)).converged
+
+
+def test_import_loads_nothing_heavy():
+    code = "import ocev, sys; print({'numpy', 'numba', 'pandas'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_first_compilation_is_announced_and_agrees_without_wide_vectors(tmp_path):
+    code = "import ocev; print(ocev.solve(ocev.examples.example_1(), 0.004, 1e-8).objective)"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_CPU_NAME": "generic"}
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=environment, capture_output=True, text=True
+    )
+    assert done.stderr.count("compiling") == 1
+    expected = ocev.solve(ocev.examples.example_1(), 0.004, 1e-8).objective
+    assert float(done.stdout) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["road", "station"])
+def test_bottleneck_prices_match_solving_again(solved_tight, kind):
+    scenario, name = solved_tight.scenario, kind + "s"
+    limit = solved_tight.bottlenecks().query("kind == @kind").iloc[0]
+
+    def objective(more):
+        table = getattr(scenario, name)
+        table.loc[limit["row"], "capacity"] += more
+        return ocev.solve(
+            scenario.replace(**{name: table}), 0.5, 1e-5, start=solved_tight
+        ).objective
+
+    assert (objective(-0.02) - objective(0.02)) / 0.04 == pytest.approx(limit["saving"], rel=0.01)
+    assert 0 < objective(0) - objective(1) <= limit["saving"]
+
+
+def test_a_congested_bottleneck_counts_its_relief():
+    def solution(capacity):
+        roads = {
+            "from": ["a"] * 2,
+            "to": ["c"] * 2,
+            "capacity": [capacity, 9],
+            "cost": [1, 6],
+            "congestion": [0.2, 0],
+        }
+        return ocev.solve(tiny.line(vehicles=9, roads=roads, stations=None), 0.5, 1e-8)
+
+    slope = (solution(0.999).objective - solution(1.001).objective) / 0.002
+    assert solution(1).bottlenecks()["saving"].tolist() == [pytest.approx(slope, rel=1e-4)]
