@@ -7,23 +7,20 @@ are added in a fixed order, so neither do the results.
 from __future__ import annotations
 
 import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from ocev import machine
+from ocev.crew import Crew
 from ocev.expansion import Expansion
 from ocev.kernels import bands, messages, tracing
 from ocev.kernels.lanes import WIDTH
 from ocev.kernels.layout import BAND, BEST, CELL, NOTHING, PLAIN, Weights, Work, margin
 
-_Item = TypeVar("_Item")
-_Result = TypeVar("_Result")
 _BATCHES = 16
 _LARGEST_MESSAGE = 2**31 - 2**18  # positions in a message are 32-bit
 _TIE_BREAK = 1e-10
@@ -57,8 +54,7 @@ class Passes:
         self.expansion, self.graph = expansion, expansion.graph
         self.groups, self.trips = expansion.groups, expansion.trips
         self.modes = np.full(len(self.groups), PLAIN)
-        self._threads = max(1, min(machine.threads(), len(self.groups), _BATCHES))
-        self._pool = ThreadPoolExecutor(max(self._threads - 1, 1))
+        self._crew = Crew(max(1, min(machine.threads(), len(self.groups), _BATCHES)))
         self._local = threading.local()
         self._stopped = False
         self._everything = np.arange(len(expansion.cost), dtype=np.int32)
@@ -74,7 +70,7 @@ class Passes:
 
     def __exit__(self, *error: object) -> None:
         self._stopped = True
-        self._pool.shutdown(wait=False, cancel_futures=True)
+        self._crew.close()
 
     def _find_bands(self) -> None:
         def find(g: int) -> tuple[np.ndarray, int, int]:
@@ -86,36 +82,18 @@ class Passes:
             padded = int(((widths + (WIDTH - 1)) // WIDTH).sum()) * WIDTH
             return _copy(out[begin:]), int(widths.sum()), padded
 
-        found = self._map(find, range(len(self.groups)))
+        found = self._crew.map(find, range(len(self.groups)))
         self.cells = [cells for cells, _, _ in found]
         self.states = sum(states for _, states, _ in found)
         sizes = np.array([size for _, _, size in found], dtype=np.int64)
         self._length = int(sizes.max(initial=0))
-        needed = self.expansion.memory + self._threads * 2 * 8 * self._length
+        needed = self.expansion.memory + self._crew.size * 2 * 8 * self._length
         machine.require_memory(
             needed if self._length < _LARGEST_MESSAGE else np.inf,
             f"its {self.states:,} reachable states",
         )
         order = np.argsort(-sizes, kind="stable")
         self.batches = [order[b::_BATCHES] for b in range(min(_BATCHES, len(order)))]
-
-    def _map(self, task: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
-        """Results in order. The calling thread takes its share, and so notices Ctrl-C at once."""
-        results: list[Any] = [None] * len(items)
-        todo = iter(list(enumerate(items)))
-
-        def drain() -> None:
-            for position, item in todo:
-                results[position] = task(item)
-
-        helpers = [self._pool.submit(drain) for _ in range(self._threads - 1)]
-        try:
-            drain()
-        finally:
-            deque(todo, maxlen=0)  # after an error, leave the helpers nothing to start
-        for helper in helpers:
-            helper.result()
-        return results
 
     def _scratch(self) -> tuple[np.ndarray, np.ndarray]:
         """This thread's index, and room for a group's cells."""
@@ -180,7 +158,7 @@ class Passes:
             return flows, unmet, short, (joined.view(CELL), np.cumsum([0, *map(len, kept)]))
 
         total, most_unmet, all_short, pruned = np.zeros(len(self._everything)), 0.0, 0.0, []
-        for flows, unmet, short, kept in self._map(run, self.batches):
+        for flows, unmet, short, kept in self._crew.map(run, self.batches):
             total += flows
             most_unmet, all_short = max(most_unmet, unmet), all_short + short
             pruned.append(kept)
@@ -210,7 +188,7 @@ class Passes:
                 )
                 return flows
 
-            return log_sums, sum(self._map(run, jobs), np.zeros(len(arc_steps)))
+            return log_sums, sum(self._crew.map(run, jobs), np.zeros(len(arc_steps)))
 
         return evaluate
 
@@ -250,7 +228,7 @@ class Passes:
                     tracing.draw(mode, *given, work, 1.0 if sample else _TIE_BREAK, state, rows)
             return rows
 
-        found = [np.empty((0, columns), np.int32), *self._map(run, range(len(self.groups)))]
+        found = [np.empty((0, columns), np.int32), *self._crew.map(run, range(len(self.groups)))]
         return np.where(log_sums > NOTHING / 2, -log_sums, np.inf), np.concatenate(found)
 
     def all_within(self, weights: Weights, slack: float, most: int) -> np.ndarray | None:
@@ -290,7 +268,7 @@ class Passes:
             return flows, held[:, : graph.levels]
 
         total, charges = np.zeros(len(self._everything)), np.zeros((steps, graph.levels))
-        for flows, held in self._map(run, self.batches):
+        for flows, held in self._crew.map(run, self.batches):
             total += flows
             charges += held
         still = leaving[:, ::-1].cumsum(axis=1)[:, ::-1] - leaving
