@@ -23,6 +23,8 @@ MOST_HALVINGS = 30
 
 # prices -> (Σ vehicles × their trip's soft-minimum cost, loads)
 Evaluate = Callable[[np.ndarray], tuple[float, np.ndarray]]
+# Pairs of slots, shape (2, n), and the share of their vehicles that they are expected to have in common
+Chains = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,9 @@ class Ascent:
         self._past = np.zeros((2, MEMORY, 0))
         self._order: list[int] = []
 
-    def climb(self, evaluate: Evaluate, supply: Supply, prices: np.ndarray) -> Iterator[Point]:
+    def climb(
+        self, evaluate: Evaluate, supply: Supply, prices: np.ndarray, chains: Chains
+    ) -> Iterator[Point]:
         """Yield ever better points, until no step helps."""
         self._past = np.pad(self._past, ((0, 0), (0, 0), (0, len(prices) - self._past.shape[2])))
 
@@ -53,7 +57,7 @@ class Ascent:
 
         point = at(prices)
         while True:
-            better = self._search(at, point, self._direction(supply, point))
+            better = self._search(at, point, self._direction(supply, point, chains))
             if better is None and not self._order:
                 return
             if better is None:
@@ -68,7 +72,7 @@ class Ascent:
         self._past[:, row] = step, change
         self._order.insert(0, row)
 
-    def _direction(self, supply: Supply, point: Point) -> np.ndarray:
+    def _direction(self, supply: Supply, point: Point, chains: Chains) -> np.ndarray:
         prices, loads = point.prices, np.maximum(point.loads, 1e-100)
         alone, settled = supply.clearing(prices, loads, self.epsilon)
         step = alone - prices
@@ -76,12 +80,17 @@ class Ascent:
         ratio = np.log(settled / loads)
         mean = np.divide(settled - loads, ratio, out=loads.copy(), where=np.abs(ratio) > 1e-6)
         known = supply.slope(prices, alone)
-        free = np.flatnonzero((alone > 0) & np.isfinite(known)).astype(np.uint64)
+        is_free = (alone > 0) & np.isfinite(known)
+        free = np.flatnonzero(is_free).astype(np.uint64)
+        linked = is_free[chains[0]].all(axis=0)
+        coupling = chains[0].compress(linked, axis=1), chains[1][linked]
         direction = step
         direction[free] = point.gradient[free]
         order = np.array(self._order, dtype=np.int64)
-        scratch = np.empty((2, MEMORY))
-        newton_direction(*self._past, order, free, mean / self.epsilon, known, scratch, direction)
+        scratch = np.empty((3, max(MEMORY, len(prices))))
+        newton_direction(
+            *self._past, order, free, mean / self.epsilon, known, *coupling, scratch, direction
+        )
         return direction
 
     def _search(

@@ -12,8 +12,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from ocev.ascent import ROUNDING, Ascent, Evaluate
+from ocev.ascent import ROUNDING, Ascent, Chains, Evaluate
 from ocev.kernels.layout import NOTHING, PLAIN
 from ocev.limits import Supply
 from ocev.passes import Evaluation, Passes
@@ -26,6 +27,7 @@ NEGLIGIBLE = 1e-4  # of the residual: a state with fewer vehicles is skipped for
 COOLING = 3  # the ratio between one ε and the next
 DIRECT = 8  # an ε within this factor of the natural one needs no stages on the way
 ROUGH = 0.1  # of the largest capacity that binds: the tolerance at all but the last ε
+LIKENESS = 0.7  # the correlation assumed between successive steps at a slow station
 PATIENCE = 15  # rounds without a new lowest residual before the search gives up
 
 
@@ -144,7 +146,9 @@ class Search:
         supply, anchor = self.supply[working], state.prices[working]
         prices, residual = state.prices.copy(), state.residual
         reach = max(ROUND_REACH * state.epsilon, anchor.max(initial=0) / 2)
-        climb = ascent.climb(self._quick_pass(state, working), supply, anchor)
+        climb = ascent.climb(
+            self._quick_pass(state, working), supply, anchor, self._chains(working)
+        )
         for steps, point in enumerate(climb, 1):
             prices[working] = point.prices
             residual = float(
@@ -155,6 +159,17 @@ class Search:
             if residual <= aim or far or steps >= ROUND_STEPS or self.left <= spare:
                 break
         return prices, residual
+
+    def _chains(self, working: np.ndarray) -> Chains:
+        """A station's slots in successive steps, which hold mostly the same vehicles."""
+        limits, scenario = self.expansion.limits, self.expansion.scenario
+        likeness = np.zeros(limits.count)
+        stay = scenario.max_charge / 3 / scenario.stations["rate"].to_numpy()  # steps, roughly
+        likeness[limits.of("station")] = LIKENESS * (1 - 1 / np.maximum(stay, 1))
+        likeness = likeness[working % limits.count]
+        later = pd.Index(working).get_indexer(working + limits.count)
+        linked = np.flatnonzero((later >= 0) & (likeness > 0))
+        return np.array([linked, later[linked]]), likeness[linked]
 
     def _quick_pass(self, state: State, working: np.ndarray) -> Evaluate:
         expansion, epsilon = self.expansion, state.epsilon

@@ -163,10 +163,11 @@ def number(name: str, value: Any, least: float = 0, above: bool = False) -> floa
     """Check a setting that must be a finite number of at least, or `above`, `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ScenarioError(f"{name} must be a number, not {value!r}.")
-    if not -LARGEST <= value <= LARGEST or value < least or (above and value == least):
+    checked = float(value) if value < 1e300 else math.inf
+    if not least <= checked <= LARGEST or (above and checked == least):
         bound = "above" if above else "at least"
         raise ScenarioError(f"{name} must be finite and {bound} {least:g}, not {value}.")
-    return float(value)
+    return checked
 
 
 def whole(name: str, value: object, least: int = 0) -> int:

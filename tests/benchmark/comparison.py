@@ -86,11 +86,12 @@ def rival(python, name, path, optimum):
     result = json.loads(done.stdout.splitlines()[-1])
     if not result["finished"]:
         return f"over {LIMIT} s"
-    return f"{result['seconds']:.2g} s; cost {_off(result['cost'], optimum)}, residual {result['residual']:.0e}"
+    return _cell(result["seconds"], result["cost"] / optimum - 1, result["residual"])
 
 
-def _off(cost, optimum):
-    return "exact" if abs(cost / optimum - 1) < 1e-9 else f"{cost / optimum - 1:+.0e}"
+def _cell(seconds, off, residual):
+    cost = "exact" if abs(off) < 1e-9 else f"{off:+.0e}"
+    return f"{seconds:.2g} s; cost {cost}, residual {residual:.0e}"
 
 
 def run():
@@ -106,8 +107,8 @@ def run():
         }
         for epsilon in (0.5, 0.1):
             seconds, solution = timed(lambda s=scenario, e=epsilon: ocev.solve(s, e))
-            column[f"`solve`, ε = {epsilon}"] = (
-                f"{seconds:.2g} s; cost {_off(solution.cost, exact.cost)}, residual {solution.residual:.0e}"
+            column[f"`solve`, ε = {epsilon}"] = _cell(
+                seconds, solution.cost / exact.cost - 1, solution.residual
             )
         column["Algorithm 1, ε = 0.5"] = algorithm_1(scenario)
         with tempfile.TemporaryDirectory() as folder:

@@ -129,7 +129,8 @@ def _fresh(code, **environment):
     """Seconds in a new interpreter, its start aside, and its peak memory in MB (Linux only)."""
     script = (
         f"import time; began = time.perf_counter(); import ocev; {code}\n"
-        "print(time.perf_counter() - began, open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+        "print(time.perf_counter() - began,"
+        " open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
     done = subprocess.run(
         [sys.executable, "-c", script],
