@@ -23,7 +23,7 @@ MOST_HALVINGS = 30
 
 # prices -> (Σ vehicles × their trip's soft-minimum cost, loads)
 Evaluate = Callable[[np.ndarray], tuple[float, np.ndarray]]
-# Pairs of slots, shape (2, n), and the share of their vehicles that they are expected to have in common
+# Pairs of slots, shape (2, n), and the correlation expected between their loads
 Chains = tuple[np.ndarray, np.ndarray]
 
 

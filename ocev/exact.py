@@ -21,7 +21,9 @@ from ocev.solution import Solution
 
 GAP = 1e-10  # relative, between the cost and its lower bound
 CONGESTED_GAP = 1e-7  # a curved cost is only ever approached
-MOST_CONGESTED = 5000  # slots; each has its own curve in the linear program
+MOST_CONGESTED = 2000  # slots; each has its own curve in the linear program
+FEW_CONGESTED = 300  # slots; beyond this their curves dominate the linear program
+FINE = 0.02  # of the natural ε: a guide this close pays where there are more
 TOLERANCE = 1e-6  # vehicles
 _GUIDE_PASSES = 1000
 _GUIDE_TOLERANCE = 0.02
@@ -31,7 +33,7 @@ def solve_exact(scenario: Scenario, *, progress: bool | None = None) -> Solution
     """Minimise ⟨C, M⟩ with no entropy. Vehicles may still be split; `dispatch` keeps them whole.
 
     The result has ε = 0 and serves wherever one from `solve` does. Raises as `solve` does,
-    and refuses congestion on more than a few thousand busy road-steps.
+    and refuses congestion on more than 2,000 busy road-steps.
     """
     expansion = Expansion(scenario)
     supply = expansion.limits.supply
@@ -45,6 +47,8 @@ def solve_exact(scenario: Scenario, *, progress: bool | None = None) -> Solution
                 f"its limit is {MOST_CONGESTED:,}. Use solve at a small epsilon, whose lower_bound "
                 "proves the gap, or keep congestion on the main roads only."
             )
+        if congested > FEW_CONGESTED:
+            state = guide(passes, FINE)
         master.start(state.epsilon, state.prices)
         if not master.settle(CONGESTED_GAP if supply.scale.any() else GAP, status.update):
             explain(passes, master.prices)

@@ -41,10 +41,21 @@ def read_bytes(path: Path) -> bytes:
         raise ScenarioError(f"{path} cannot be read: {error.strerror}.") from None
 
 
+def marked_encoding(data: bytes) -> str | None:
+    return next((name for mark, name in _MARKS if data.startswith(mark)), None)
+
+
+def read_filled(path: Path, encoding: str | None = None) -> str:
+    """As `read_text`, for a file that only a failed export would leave blank."""
+    if not (text := read_text(path, encoding)).strip():
+        raise ScenarioError(f"{path.name} is empty. Fill it in, or remove it.")
+    return text
+
+
 def read_text(path: Path, encoding: str | None = None) -> str:
     """Decode a file by its byte-order mark, else as UTF-8, else in the code page `encoding`."""
     data = read_bytes(path)
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    marked = marked_encoding(data)
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
     if marked is None and max(even, odd) > len(data[:400]) / 4:
         marked = "utf-16-le" if odd > even else "utf-16-be"

@@ -12,7 +12,7 @@ from ocev.bound import lagrangian, lower_bound
 from ocev.checker import check_plan
 from ocev.dual import Search
 from ocev.errors import InfeasibleError, ScenarioError
-from ocev.exact import guide
+from ocev.exact import FEW_CONGESTED, FINE, guide
 from ocev.expansion import Expansion
 from ocev.limits import Supply
 from ocev.master import Master
@@ -25,8 +25,6 @@ from ocev.solution import Solution
 LARGE_GAP = 2e-4  # relative: where a large or congested fleet's linear program stops
 _SMALL_GAP = 1e-9
 _LARGE_TRIPS = 200
-_MANY_CONGESTED = 300  # slots; beyond this their curves make the linear program too slow
-_FINE_EPSILON = 0.02  # of the natural ε
 _DIVES = 3
 _MOST_LISTED = 20_000  # itineraries that a proof by branch and bound may range over
 
@@ -56,7 +54,7 @@ def dispatch(solution: Solution, seed: int = 0, *, progress: bool | None = None)
         )
     expansion = Expansion(scenario.replace(trips=scenario.trips.assign(vehicles=counts)))
     with Passes(expansion) as passes, Progress(progress) as status:
-        if expansion.limits.supply.congested(solution._loads.ravel()) > _MANY_CONGESTED:
+        if expansion.limits.supply.congested(solution._loads.ravel()) > FEW_CONGESTED:
             rows, bound, optimal = _with_tolls(passes, seed, status.update)
         else:
             master = Master(passes, seed, whole=True)
@@ -91,7 +89,7 @@ def _with_tolls(
     passes: Passes, seed: int, report: Callable[[str], None]
 ) -> tuple[np.ndarray, float, bool]:
     """For widespread congestion: round with its marginal cost as a toll, then reroute."""
-    state = guide(passes, _FINE_EPSILON)
+    state = guide(passes, FINE)
     supply = passes.expansion.limits.supply
     master = Master(
         passes,

@@ -45,6 +45,14 @@ def test_a_coarse_resolution_warns():
         ocev.to_scenario(street(), minutes_per_step=1)
 
 
+def test_a_plug_too_slow_to_count_is_left_out_aloud():
+    plugs = pd.DataFrame({"node": [5, 9], "plugs": [9, 1], "kw": [1.9, 50]})
+    with pytest.warns(ocev.DataWarning, match="charging off"):
+        conversion = ocev.to_scenario(street(), plugs)
+    assert conversion.scenario.stations["node"].tolist() == [9]
+    assert "Left out 9 plugs" in str(conversion)
+
+
 def test_shares_and_units():
     conversion = ocev.to_scenario(
         REGION,

@@ -70,7 +70,13 @@ def test_gmns(tmp_path):
 
 def test_graphml_and_networkx_agree(tmp_path):
     nx.write_graphml(street_graph(), tmp_path / "streets.graphml")
-    for source in (street_graph(), tmp_path / "streets.graphml", tmp_path):
+    (tmp_path / "resaved.xml").write_text((tmp_path / "streets.graphml").read_text(), "utf-16")
+    for source in (
+        street_graph(),
+        tmp_path / "streets.graphml",
+        tmp_path / "resaved.xml",
+        tmp_path,
+    ):
         expected = [[7, 8, 1.2, 72 / (30 * 1.609344), 2400], [8, 7, 1.2, 2.4, 1200]]
         np.testing.assert_allclose(ocev.read_network(source).links, expected)
 

@@ -176,3 +176,9 @@ def test_a_congested_bottleneck_counts_its_relief():
 
     slope = (solution(0.999).objective - solution(1.001).objective) / 0.002
     assert solution(1).bottlenecks()["saving"].tolist() == [pytest.approx(slope, rel=1e-4)]
+
+
+def test_exact_refuses_widespread_congestion_by_name():
+    grid = ocev.paper_grid(road_capacity=100, station_capacity=100)
+    with pytest.raises(ocev.ScenarioError, match="'congestion'"):
+        ocev.solve_exact(grid.replace(roads=grid.roads.assign(congestion=0.15)))

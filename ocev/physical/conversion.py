@@ -175,6 +175,8 @@ def to_scenario(
     top = int(battery_kwh / levels.unit + 1e-9)
 
     stations, charging_error = _stations(plugs, gains / levels.unit)
+    if slow := plugs["plugs"].drop(stations.index).sum():
+        notes.append(f"Left out {slow:,.0f} plugs that would gain under half a level in a step.")
     trips["charge"] = np.minimum(np.round(trips.pop("share") * battery_kwh / levels.unit), top)
     trips["reserve"] = min(round(reserve * battery_kwh / levels.unit), top)
     fastest = stations["rate"].max() if len(stations) else math.inf
@@ -278,11 +280,17 @@ def _plugs(network: Network, chargers: Any, kw: float) -> pd.DataFrame:
 
 
 def _stations(plugs: pd.DataFrame, levels_per_step: np.ndarray) -> tuple[pd.DataFrame, float]:
-    rate = np.maximum(np.round(levels_per_step), 1)
+    """Those too slow to gain a level are left out: rounded up, they would promise far too much."""
+    rate = np.round(levels_per_step)
     total = (plugs["plugs"] * levels_per_step).sum()
     error = (plugs["plugs"] * np.abs(rate - levels_per_step)).sum() / total if total else 0.0
-    columns = {"capacity": plugs["plugs"], "rate": rate, "cost": 1 / rate, "power": plugs["kw"]}
-    return plugs[["node"]].assign(**columns), float(error)
+    columns = {
+        "capacity": plugs["plugs"],
+        "rate": rate,
+        "cost": 1 / np.maximum(rate, 1),
+        "power": plugs["kw"],
+    }
+    return plugs[["node"]].assign(**columns)[rate > 0], float(error)
 
 
 def _roads(

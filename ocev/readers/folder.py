@@ -77,13 +77,10 @@ def _refuse_misspelt(where: Path, names: list[str], found: dict[str, Table]) -> 
 
 def _read_folder(folder: Path, encoding: str | None) -> dict[str, Table]:
     tables = {
-        name: read_table(path, schema.required(name), encoding)
+        name: read_table(path, schema.required(name), encoding, may_be_blank=name == "stations")
         for name in schema.TABLES
         if (path := find_file(folder, name, (*SUFFIXES, ".xlsx")))
     }
-    for name in ("roads", "trips"):
-        if name in tables and not tables[name].columns:
-            raise ScenarioError(f"{tables[name].name} is empty. It needs at least its header.")
     stems = [path.stem for path in folder.iterdir() if path.suffix.lower() in SUFFIXES]
     _refuse_misspelt(folder, stems, tables)
     return tables

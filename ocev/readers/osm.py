@@ -12,7 +12,7 @@ import pandas as pd
 from defusedxml import DefusedXmlException, ElementTree
 
 from ocev.errors import ScenarioError
-from ocev.files import read_bytes
+from ocev.files import marked_encoding, read_bytes, read_text
 from ocev.physical.network import Network
 from ocev.readers import units
 from ocev.readers.draft import Draft
@@ -40,8 +40,10 @@ _NO_CARS = {
 
 
 def read_graphml(path: Path, length_unit: str | None, time_unit: str | None) -> Network:
+    content = read_bytes(path)
+    text = read_text(path) if marked_encoding(content) else content  # else XML's declaration holds
     try:
-        root = ElementTree.fromstring(read_bytes(path))
+        root = ElementTree.fromstring(text)
     except DefusedXmlException:
         raise ScenarioError(
             f"{path.name} declares XML entities, which ocev never expands. Remove them."

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from ocev.errors import ScenarioError, suggestion
-from ocev.files import read_bytes, read_text, unguard
+from ocev.files import read_bytes, read_filled, read_text, unguard
 from ocev.table import Table, heading, tidy
 
 Rows = Iterable[tuple[int, list[Any]]]
@@ -35,13 +35,15 @@ def find_file(folder: Path, stem: str, suffixes: Sequence[str] = SUFFIXES) -> Pa
     return found[0] if found else None
 
 
-def read_table(path: Path, required: Required, encoding: str | None = None) -> Table:
+def read_table(
+    path: Path, required: Required, encoding: str | None = None, may_be_blank: bool = False
+) -> Table:
     """Read the table whose header holds the `required` columns."""
     if path.suffix.lower() == ".xlsx":
         sheets = list(read_workbook(path).values())
         rows = max(sheets, key=lambda rows: _find_header(rows, required)[0], default=[])
         return table_from_rows(path.name, rows, required)
-    text = read_text(path, encoding)
+    text = (read_text if may_be_blank else read_filled)(path, encoding)
 
     def fit(delimiter: str) -> tuple[int, int]:
         score, _, header = _find_header(_split(path.name, text, delimiter, False), required)

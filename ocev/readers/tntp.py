@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ocev.errors import ScenarioError
-from ocev.files import read_text
+from ocev.files import read_filled
 from ocev.physical.network import Network
 from ocev.readers import units
 from ocev.readers.draft import Draft
@@ -87,7 +87,7 @@ def read_tntp(
 def _sections(path: Path, encoding: str | None) -> tuple[dict[str, str], list[str], Lines]:
     """Metadata, comments, and the numbered lines of data."""
     metadata, comments, lines = {}, [], []
-    for number, line in enumerate(read_text(path, encoding).split("\n"), 1):
+    for number, line in enumerate(read_filled(path, encoding).split("\n"), 1):
         if tag := re.match(r"\s*<([^>]*)>(.*)", line):
             metadata[" ".join(tag[1].upper().split())] = tag[2].strip()
         elif line.lstrip().startswith("~"):
@@ -136,7 +136,7 @@ def _read_coordinates(folder: Path, encoding: str | None) -> pd.DataFrame:
         try:
             points = [
                 (_feature_id(feature), *feature["geometry"]["coordinates"][:2])
-                for feature in json.loads(read_text(path, encoding))["features"]
+                for feature in json.loads(read_filled(path, encoding))["features"]
                 if feature["geometry"]
             ]
             table = Table(path.name, pd.DataFrame(points, columns=["node", "x", "y"]))
