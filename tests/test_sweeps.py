@@ -83,10 +83,13 @@ def test_a_result_is_reused_only_if_nothing_changed(notebook, tmp_path, monkeypa
     assert token() == seen[0]
     (tmp_path / "input.txt").write_text("two")
     seen.append(token())
-    toy(notebook, BODY + "# edited")
+    (tmp_path / "city").mkdir()
+    toy(notebook, BODY + "os.listdir('city')")
+    seen.append(token())
+    (tmp_path / "city/roads.csv").touch()
     seen.append(token())
     monkeypatch.setattr(sweeps, "code_digest", lambda: "edited")
-    assert len({*seen, token()}) == 4
+    assert len({*seen, token()}) == 5
 
 
 def test_a_killed_sweep_resumes(notebook, tmp_path):

@@ -56,7 +56,8 @@ def _load(solution: Solution, kind: str, names: list, label: str, ax: Axes | Non
         ax.step(
             steps, capacity[row], "--", where="mid", color=BLACK if shared else colour, linewidth=1
         )
-    keys.append(Line2D([], [], color=BLACK, linestyle="--", linewidth=1, label="capacity"))
+    if np.isfinite(capacity[busiest]).any():
+        keys.append(Line2D([], [], color=BLACK, linestyle="--", linewidth=1, label="capacity"))
     title = f"busiest {_MOST_LINES} of {len(names)}" if len(names) > _MOST_LINES else kind
     ax.legend(
         handles=keys,

@@ -87,7 +87,7 @@ def sweep(
     always = [os.fspath(name) for name in inputs]
     if missing := [name for name in always if not Path(name).exists()]:
         raise ScenarioError(f"The input {missing[0]} does not exist.")
-    always += [name for name in _strings(text) if os.path.isfile(name)]  # noqa: PTH113 (any text may come)
+    always += [name for name in _strings(text) if _is_input(name, folder)]
 
     trees: dict[str, Files] = {}
     code, points, keys = code_digest(), {}, []
@@ -96,7 +96,7 @@ def sweep(
         named = [
             v for name, v in (defaults | given).items() if name != "output" and isinstance(v, str)
         ]
-        read = [*always, *filter(os.path.exists, named)]
+        read = [*always, *(name for name in named if _is_input(name, folder))]
         trees |= {
             name: read_tree(Path(name), folder.resolve()) for name in read if name not in trees
         }
@@ -138,6 +138,15 @@ def find_notebook(notebook: PathLike) -> Path:
     if name not in own:
         raise ScenarioError(f"There is no notebook {notebook}.{suggestion(Path(name).name, own)}")
     return own[name]
+
+
+def _is_input(text: str, output: Path) -> bool:
+    """Whether some text names a file or folder, other than one that the sweep itself lies in."""
+    try:
+        path = Path(text).resolve(strict=True)
+    except (OSError, ValueError):
+        return False
+    return not any(own.resolve().is_relative_to(path) for own in (Path.cwd(), output))
 
 
 def _strings(notebook: str) -> list[str]:
