@@ -26,7 +26,7 @@ ROUND_STEPS = 60
 NEGLIGIBLE = 1e-4  # of the residual: a state with fewer vehicles is skipped for the round
 COOLING = 3  # the ratio between one ε and the next
 DIRECT = 8  # an ε within this factor of the natural one needs no stages on the way
-ROUGH = 0.1  # of the largest capacity that binds: the tolerance at all but the last ε
+ROUGH = 0.1  # of the usual capacity that binds: the tolerance at all but the last ε
 LIKENESS = 0.7  # the correlation assumed between successive steps at a slow station
 PATIENCE = 15  # rounds without a new lowest residual before the search gives up
 

@@ -71,6 +71,9 @@ class Expansion:
     """
 
     def __init__(self, scenario: Scenario) -> None:
+        if not isinstance(scenario, Scenario):
+            hint = " Pass its `scenario`." if hasattr(scenario, "scenario") else ""
+            raise ScenarioError(f"Expected a Scenario, not a {type(scenario).__name__}.{hint}")
         self.scenario = scenario
         nodes = scenario.nodes
         self._index = pd.Index(nodes["node"])

@@ -21,7 +21,7 @@ _NAMED = 8  # limits, and trips, that a message spells out
 _MOST_CUTS = 6  # separate proofs drawn from one ray
 _MOST_TRIED = 40  # limits that are each tested for being needed in a proof
 _MEND_ATTEMPTS = 12
-_MEND_PASSES = 250
+_MEND_PASSES, _MOST_PASSES = 250, 750  # for an attempt: at first, and after undecided ones
 _HEAVY = 0.25  # of the heaviest limit's worth in a proof: the mend raises those that have this much
 _NARROWING_PASSES = 100
 _MEND_TOLERANCE = 1e-3
@@ -75,8 +75,12 @@ def _mend(passes: Passes, ray: np.ndarray) -> tuple[list[np.ndarray], np.ndarray
         outcome = _attempt(passes, capacity, budget)
         if isinstance(outcome, State) and (outcome.loads <= capacity + _MEND_TOLERANCE).all():
             used = (outcome.loads - limits.supply.capacity).reshape(ray.shape).max(axis=0)
-            return cuts, np.clip(np.ceil(used - _MEND_TOLERANCE), 0, add), True
+            trimmed = np.clip(np.ceil(used - _MEND_TOLERANCE), 0, add)
+            eased = all((cut.reshape(ray.shape) * trimmed).any() for cut in cuts)
+            return cuts, trimmed if eased else add, True
         budget += _MEND_PASSES * isinstance(outcome, State)
+        if budget > _MOST_PASSES:
+            break
     return cuts, add, False
 
 

@@ -42,6 +42,8 @@ def dispatch(solution: Solution, seed: int = 0, *, progress: bool | None = None)
     InfeasibleError
         If no plan is found. Its `proven` says whether none exists.
     """
+    if not isinstance(solution, Solution):
+        raise ScenarioError("dispatch takes a solution: call dispatch(solve(scenario)).")
     scenario, seed = solution.scenario, schema.whole("seed", seed)
     given = scenario.trips["vehicles"].to_numpy()
     counts = np.round(given).astype(np.int64)

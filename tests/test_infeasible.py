@@ -76,7 +76,7 @@ def one_road(capacity):
 @pytest.mark.parametrize("solver", [lambda s: ocev.solve(s, tolerance=1e-9), ocev.solve_exact])
 def test_an_exact_fit_is_feasible_and_a_hair_less_is_not(solver):
     assert solver(one_road(0.3)).converged
-    assert failure(one_road(0.29999), solver).why == "capacity"
+    assert failure(one_road(0.29999), solver).limits["add"].tolist() == [1]
 
 
 def test_the_facts_are_on_the_error_as_tables():

@@ -87,6 +87,13 @@ def test_a_bad_epsilon_is_refused(epsilon):
         ocev.solve(tiny.line(), epsilon)
 
 
+def test_the_wrong_kind_of_argument_is_named():
+    with pytest.raises(ocev.ScenarioError, match="Pass its `scenario`"):
+        ocev.solve(ocev.solve(tiny.line()))
+    with pytest.raises(ocev.ScenarioError, match="takes a solution"):
+        ocev.dispatch(tiny.line())
+
+
 def test_a_solution_is_immutable():
     solution = ocev.solve(tiny.line())
     with pytest.raises(dataclasses.FrozenInstanceError):
