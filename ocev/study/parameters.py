@@ -64,7 +64,7 @@ def parse(text: str) -> Any:
     """Text as YAML, where 1e-3 is a number too, and None is None."""
 
     def mend(value: Any) -> Any:
-        if isinstance(value, list):
+        if isinstance(value, list | tuple):
             return [mend(item) for item in value]
         if isinstance(value, dict):
             return {mend(key): mend(item) for key, item in value.items()}
