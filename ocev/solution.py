@@ -151,7 +151,8 @@ class Solution(Summarised):
         rent[at] += relief
         table = limits.describe(binding)
         table["peak"] = (self._loads.max(axis=0) * limits.unit)[table.index]
-        table["saving"] = (rent.reshape(limits.capacity.shape).sum(axis=0) / limits.unit)[table.index]
+        saving = rent.reshape(limits.capacity.shape).sum(axis=0) / limits.unit
+        table["saving"] = saving[table.index]
         order = np.argsort(-table["saving"].round(6).to_numpy(), kind="stable")
         return table.iloc[order].reset_index(drop=True)
 
