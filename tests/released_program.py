@@ -1,0 +1,34 @@
+"""A user's program, written against release 936b3de. It uses only what that release documents."""
+
+import ocev
+from ocev import examples, plots, reference
+from ocev.study import Run
+
+
+def results():
+    """One of each kind of object that the release hands out."""
+    scenario = examples.example_1()
+    solution = ocev.solve(scenario)
+    problem = reference.problem(scenario)
+    network = examples.made_up_region()
+    plugs = network.nodes[["x", "y"]].head(3).assign(plugs=2, kw=50)
+    chargers = ocev.read_chargers(plugs, network)
+    return {
+        "Scenario": scenario,
+        "Solution": solution,
+        "Traffic": solution.traffic(),
+        "Usage": solution.usage("road"),
+        "Plan": ocev.dispatch(solution),
+        "Problem": problem,
+        "Iterate": reference.algorithm_1(
+            problem.K(0.5), problem.B, problem.R, problem.d, problem.T
+        ),
+        "Network": network,
+        "Chargers": chargers,
+        "Conversion": ocev.to_scenario(
+            network, chargers, demand=examples.seeded_demand(network, 20, 2)
+        ),
+        "InfeasibleError": ocev.InfeasibleError("no room"),
+        "Run": Run("mine", {"epsilon": 1}, epsilon=float),
+        "Slider": plots.slider(solution),
+    }

@@ -1,0 +1,133 @@
+"""Programs written against a release keep working, and what it stored opens whole."""
+
+import inspect
+import json
+import shutil
+from operator import attrgetter
+
+import nbformat
+import pandas as pd
+import pytest
+import released_program
+from conftest import ROOT
+
+import ocev
+from ocev.cli import main
+from ocev.study import measures, parameters
+
+STORED = ROOT / "tests/stored"
+RELEASED = json.loads((STORED / "surface_936b3de.json").read_text())
+
+
+def broken_arguments(function, released):
+    """The released arguments that have gone, moved or changed their default, and new required."""
+    now = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    by_name, broken = {p.name: p for p in now}, []
+    for position, argument in enumerate(released):
+        name, _, default = argument.removeprefix("keyword ").partition("=")
+        found = by_name.pop(name.lstrip("*"), None)
+        positional = not argument.startswith(("keyword ", "*"))
+        if (
+            found is None
+            or (default and repr(found.default) != default)
+            or (positional and (found.kind == found.KEYWORD_ONLY or now.index(found) != position))
+        ):
+            broken.append(name)
+    return broken + [name for name, p in by_name.items() if p.default is p.empty]
+
+
+@pytest.mark.parametrize("name", RELEASED["calls"])
+def test_a_released_call_keeps_its_arguments(name):
+    function, released = attrgetter(name)(ocev), RELEASED["calls"][name]
+    assert callable(function)
+    assert released is None or broken_arguments(function, released) == []
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [
+        lambda a, b=2, *, c=None: 0,
+        lambda a, c=None, b=1: 0,
+        lambda a, b=1: 0,
+        lambda a, *, b=1, c=None: 0,
+        lambda a, b=1, *, c=None, d: 0,
+    ],
+)
+def test_a_changed_signature_is_noticed(changed):
+    assert broken_arguments(changed, ["a", "b=1", "keyword c=None"])
+
+
+def test_released_results_keep_their_attributes():
+    for kind, result in released_program.results().items():
+        assert [name for name in RELEASED["attributes"][kind] if not hasattr(result, name)] == []
+
+
+@pytest.mark.parametrize("name", RELEASED["notebooks"])
+def test_a_released_notebook_keeps_its_parameters(name):
+    text = (ROOT / "notebooks" / f"{name}.ipynb").read_text(encoding="utf-8")
+    assert set(RELEASED["notebooks"][name]) <= set(parameters.declared(text))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "study --output out --only nothing such",
+        "sweep nothing --set a=1,2 --set b=3 --output out --workers 2 --input one --input two",
+        "sweep nothing --set a=1 --scheduler tcp://127.0.0.1:1",
+    ],
+)
+def test_released_flags_reach_their_command(line, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(line.split()) == 2  # argparse would raise SystemExit
+    assert "nothing" in capsys.readouterr().err
+
+
+def test_the_version_flag(capsys):
+    with pytest.raises(SystemExit):
+        main(["--version"])
+    assert capsys.readouterr().out.strip() == ocev.__version__
+
+
+def test_measures_keep_their_columns_and_keys():
+    recorded = json.loads((STORED / "sweep_1/55e962f686492b56/result.json").read_text())["results"]
+    solution = ocev.solve(ocev.paper_grid(max_charge=50), tolerance=1e-4)
+    row = measures.summary(solution)
+    del recorded["passes"], recorded["states"]  # these describe the solver, not the answer
+    assert {name: row[name] for name in recorded} == pytest.approx(recorded, rel=1e-4, abs=5e-3)
+    assert {"passes", "states"} <= set(row)
+    columns = {"roads", "short", "departure", "driven", "charged", "straight"}
+    assert columns <= set(measures.trip_behaviour(solution))
+    assert list(measures.claims(recorded)) == [
+        "low-charge groups go straight to the nearest station",
+        "the other groups drive on without charging",
+        "capacity spreads the routes",
+        "capacity delays the starts",
+        "vehicles pass from high to medium to low",
+    ]
+
+
+def test_a_released_scenario_folder_opens_whole():
+    scenario = ocev.read_scenario(STORED / "scenario_1")
+    assert (scenario.max_charge, scenario.horizon, scenario.arrival_weight) == (5, 6, 3)
+    for path in (STORED / "scenario_1").glob("*.csv"):
+        written = pd.read_csv(path)
+        read = getattr(scenario, path.stem)[written.columns]
+        pd.testing.assert_frame_equal(read, written, check_dtype=False)
+
+
+def test_a_released_plan_opens_whole():
+    scenario = ocev.read_scenario(STORED / "scenario_1")
+    assert ocev.check_plan(scenario, STORED / "plan_1.csv") == pytest.approx(11.4)
+
+
+@pytest.mark.slow
+def test_a_released_sweep_folder_takes_more_points_and_loses_none(tmp_path):
+    folder = shutil.copytree(STORED / "sweep_1", tmp_path / "sweep")
+    before = {path: path.read_bytes() for path in folder.glob("*/**/*") if path.is_file()}
+    old = pd.read_csv(folder / "results.csv")
+    new = ocev.sweep("grid_point", {"max_charge": [40, 50]}, output=folder)
+    assert {path: path.read_bytes() for path in before} == before
+    assert set(old) <= set(new) and new["status"].tolist() == old["status"].tolist()
+    assert new["cost"][1] == pytest.approx(old["cost"][1], rel=1e-6)
+    for point in old["folder"]:
+        assert nbformat.read(folder / point / "notebook.ipynb", 4).cells
