@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "checker": ["check_plan"],
+    "exact.checker": ["check_plan"],
     "errors": [
         "ConvergenceWarning",
         "DataWarning",
@@ -20,48 +20,48 @@ _HOMES = {
         "PlanError",
         "ScenarioError",
     ],
-    "exact": ["solve_exact"],
-    "examples": ["paper_grid"],
-    "exports": ["write_flows"],
-    "physical.conversion": ["to_scenario"],
-    "physical.network": ["Network"],
-    "plan": ["Plan"],
-    "readers.chargers": ["read_chargers"],
-    "readers.folder": ["read_scenario"],
-    "readers.networks": ["read_network"],
-    "scenario": ["Scenario", "round_demand"],
-    "scheduling": ["dispatch"],
-    "solution": ["Solution"],
+    "exact.optimum": ["solve_exact"],
+    "model.examples": ["paper_grid"],
+    "city.exports": ["write_flows"],
+    "city.conversion": ["to_scenario"],
+    "city.network": ["Network"],
+    "exact.plan": ["Plan"],
+    "city.chargers": ["read_chargers"],
+    "model.folder": ["read_scenario"],
+    "city.formats.detect": ["read_network"],
+    "model.scenario": ["Scenario", "round_demand"],
+    "exact.dispatch": ["dispatch"],
+    "transport.solution": ["Solution"],
     "solver": ["solve"],
-    "storage": ["load_solution"],
+    "transport.storage": ["load_solution"],
     "study.sweeps": ["sweep"],
 }
 _MODULES = ("examples", "plots", "reference", "study")
 __all__ = sorted(name for names in _HOMES.values() for name in names)
 
 if TYPE_CHECKING:
-    from ocev.checker import check_plan as check_plan
+    from ocev.city.chargers import read_chargers as read_chargers
+    from ocev.city.conversion import to_scenario as to_scenario
+    from ocev.city.exports import write_flows as write_flows
+    from ocev.city.formats.detect import read_network as read_network
+    from ocev.city.network import Network as Network
     from ocev.errors import ConvergenceWarning as ConvergenceWarning
     from ocev.errors import DataWarning as DataWarning
     from ocev.errors import InfeasibleError as InfeasibleError
     from ocev.errors import PlanError as PlanError
     from ocev.errors import ScenarioError as ScenarioError
-    from ocev.exact import solve_exact as solve_exact
-    from ocev.examples import paper_grid as paper_grid
-    from ocev.exports import write_flows as write_flows
-    from ocev.physical.conversion import to_scenario as to_scenario
-    from ocev.physical.network import Network as Network
-    from ocev.plan import Plan as Plan
-    from ocev.readers.chargers import read_chargers as read_chargers
-    from ocev.readers.folder import read_scenario as read_scenario
-    from ocev.readers.networks import read_network as read_network
-    from ocev.scenario import Scenario as Scenario
-    from ocev.scenario import round_demand as round_demand
-    from ocev.scheduling import dispatch as dispatch
-    from ocev.solution import Solution as Solution
+    from ocev.exact.checker import check_plan as check_plan
+    from ocev.exact.dispatch import dispatch as dispatch
+    from ocev.exact.optimum import solve_exact as solve_exact
+    from ocev.exact.plan import Plan as Plan
+    from ocev.model.examples import paper_grid as paper_grid
+    from ocev.model.folder import read_scenario as read_scenario
+    from ocev.model.scenario import Scenario as Scenario
+    from ocev.model.scenario import round_demand as round_demand
     from ocev.solver import solve as solve
-    from ocev.storage import load_solution as load_solution
     from ocev.study.sweeps import sweep as sweep
+    from ocev.transport.solution import Solution as Solution
+    from ocev.transport.storage import load_solution as load_solution
 
 
 def __getattr__(name: str) -> Any:

@@ -16,9 +16,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ocev import schema
 from ocev.errors import InfeasibleError, ScenarioError
-from ocev.scenario import Scenario
+from ocev.model import schema
+from ocev.model.scenario import Scenario
 
 Matrix = Any  # a NumPy array or a SciPy sparse array
 

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from ocev import schema
-from ocev.dual import Search, State
 from ocev.errors import ConvergenceWarning, ScenarioError
-from ocev.expansion import Expansion
-from ocev.limits import Limits
-from ocev.overload import Lookout
-from ocev.passes import Passes
-from ocev.progress import Progress
-from ocev.reach import require_possible_trips
-from ocev.scenario import Scenario
-from ocev.solution import KINDS, Solution
+from ocev.exact.infeasibility import Lookout
+from ocev.exact.reachability import require_possible_trips
+from ocev.model import schema
+from ocev.model.scenario import Scenario
+from ocev.support.progress import Progress
+from ocev.transport.expansion import Expansion
+from ocev.transport.limits import Limits
+from ocev.transport.passes import Passes
+from ocev.transport.prices import Search, State
+from ocev.transport.solution import KINDS, Solution
 
 SMALLEST_EPSILON = 1e-12  # of the dearest move: below this, cost / ε has no digits left
 

@@ -29,6 +29,14 @@ def grid(call):
     return eval(call, {"paper_grid": ocev.paper_grid})
 
 
+def damage(data, random):
+    at = random.randrange(len(data) + 1)
+    noise = random.choice(
+        [b"", b",", b";", b'"', b"\n", b"\0", b"\xff", b"-", b"e999", b"9" * 30, b"nan", b"["]
+    )
+    return data[:at] + noise + data[at + random.choice([0, 1, 9, 10**6]) :]
+
+
 @pytest.fixture(scope="session")
 def shared():
     folder = Path(os.environ.get("OCEV_DATA", "unset"))

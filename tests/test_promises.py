@@ -12,8 +12,8 @@ import released_program
 from conftest import ROOT
 
 import ocev
-from ocev.cli import main
 from ocev.study import measures, parameters
+from ocev.study.cli import main
 
 STORED = ROOT / "tests/stored"
 RELEASED = json.loads((STORED / "surface_936b3de.json").read_text())

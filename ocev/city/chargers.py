@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 from scipy import spatial
 
-from ocev import geometry, schema
+from ocev.city import geometry
+from ocev.city.network import Network, drivable
 from ocev.errors import ScenarioError
-from ocev.files import PathLike
-from ocev.physical.network import Network, drivable
-from ocev.readers.tables import read_table
-from ocev.summary import Summarised
-from ocev.table import Table
+from ocev.model import schema
+from ocev.model.table import Table
+from ocev.model.table_files import read_table
+from ocev.support.files import PathLike
+from ocev.support.summary import Summarised
 
 _X = ("longitude", "lon", "lng", "long", "x", "x_coord")
 _Y = ("latitude", "lat", "y", "y_coord")

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ocev import schema
+from ocev.city.network import Network
+from ocev.city.resolution import Router, Trips
 from ocev.errors import DataWarning, ScenarioError
-from ocev.expansion import Expansion
-from ocev.passes import Passes
-from ocev.physical.network import Network
-from ocev.physical.resolution import Router, Trips
-from ocev.plan import Plan
-from ocev.reach import impossible_trips
-from ocev.scenario import Scenario, round_in_total
-from ocev.summary import Summarised
-from ocev.table import Table, label
+from ocev.exact.plan import Plan
+from ocev.exact.reachability import impossible_trips
+from ocev.model import schema
+from ocev.model.scenario import Scenario, round_in_total
+from ocev.model.table import Table, label
+from ocev.support.summary import Summarised
+from ocev.transport.expansion import Expansion
+from ocev.transport.passes import Passes
 
 WARNING_ERROR = 0.1
 _LEAST_COST = 0.5  # of a road, in steps, so that a connector of no time is not free to circle on

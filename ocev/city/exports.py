@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ocev import geometry
+from ocev.city import geometry
 from ocev.errors import DataWarning, ScenarioError
-from ocev.files import PathLike, write_csv, write_text
-from ocev.solution import Solution
+from ocev.support.files import PathLike, write_csv, write_text
+from ocev.transport.solution import Solution
 
 _SMALLEST = 1e-6  # vehicles
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ocev.physical.network import Network, drivable
+from ocev.city.network import Network, drivable
 
 
 def made_up_region(seed: int = 0) -> Network:

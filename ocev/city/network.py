@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ocev import geometry
-from ocev.summary import Summarised
+from ocev.city import geometry
+from ocev.support.summary import Summarised
 
 
 def no_demand() -> pd.DataFrame:

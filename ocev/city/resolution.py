@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ocev import geometry
-from ocev.physical.network import Network
+from ocev.city import geometry
+from ocev.city.network import Network
 
 AIM = 0.06  # the error at which a default resolution is fine enough
 _MOST_STEPS, _MOST_LEVELS = 200, 60  # that a default splits the usual trip into

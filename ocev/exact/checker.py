@@ -10,13 +10,13 @@ from typing import Any
 
 import pandas as pd
 
-from ocev import schema
 from ocev.errors import PlanError, ScenarioError
-from ocev.files import PathLike
-from ocev.plan import Plan
-from ocev.readers.tables import read_table
-from ocev.scenario import Scenario
-from ocev.table import Table, label
+from ocev.exact.plan import Plan
+from ocev.model import schema
+from ocev.model.scenario import Scenario
+from ocev.model.table import Table, label
+from ocev.model.table_files import read_table
+from ocev.support.files import PathLike
 
 _WHOLE, _TEXT = schema.Column("whole", least=-schema.LARGEST), schema.Column("text")
 _COLUMNS = dict.fromkeys(["vehicle", "action", "from", "to"], _TEXT)

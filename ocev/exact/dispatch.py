@@ -7,20 +7,22 @@ from typing import NoReturn
 
 import numpy as np
 
-from ocev import itineraries, rounding, schema
-from ocev.bound import lagrangian, lower_bound
-from ocev.checker import check_plan
-from ocev.dual import Search
 from ocev.errors import InfeasibleError, ScenarioError
-from ocev.exact import FEW_CONGESTED, FINE, guide
-from ocev.expansion import Expansion
-from ocev.limits import Supply
-from ocev.master import Master
-from ocev.overload import explain
-from ocev.passes import Passes
-from ocev.plan import Plan
-from ocev.progress import Progress
-from ocev.solution import Solution
+from ocev.exact import rounding
+from ocev.exact.checker import check_plan
+from ocev.exact.infeasibility import explain
+from ocev.exact.master import Master
+from ocev.exact.optimum import FEW_CONGESTED, FINE, guide
+from ocev.exact.plan import Plan
+from ocev.model import schema
+from ocev.support.progress import Progress
+from ocev.transport import itineraries
+from ocev.transport.bound import lagrangian, lower_bound
+from ocev.transport.expansion import Expansion
+from ocev.transport.limits import Supply
+from ocev.transport.passes import Passes
+from ocev.transport.prices import Search
+from ocev.transport.solution import Solution
 
 LARGE_GAP = 2e-4  # relative: where a large or congested fleet's linear program stops
 _SMALL_GAP = 1e-9

@@ -10,12 +10,12 @@ from typing import NoReturn
 
 import numpy as np
 
-from ocev.bound import shortfall
-from ocev.dual import Search, State
 from ocev.errors import InfeasibleError
-from ocev.limits import Supply
-from ocev.master import Master
-from ocev.passes import Passes
+from ocev.exact.master import Master
+from ocev.transport.bound import shortfall
+from ocev.transport.limits import Supply
+from ocev.transport.passes import Passes
+from ocev.transport.prices import Search, State
 
 _NAMED = 8  # limits, and trips, that a message spells out
 _MOST_CUTS = 6  # separate proofs drawn from one ray

@@ -13,11 +13,11 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from ocev.bound import lagrangian
-from ocev.itineraries import cost_and_usage
-from ocev.kernels.tracing import HEAD
-from ocev.limits import Supply
-from ocev.passes import Passes
+from ocev.transport.bound import lagrangian
+from ocev.transport.itineraries import cost_and_usage
+from ocev.transport.kernels.tracing import HEAD
+from ocev.transport.limits import Supply
+from ocev.transport.passes import Passes
 
 FEASIBLE = 1e-9  # vehicles: an overload this small is rounding
 _DUAL, _PRIMAL = 1, 4  # HiGHS's simplex strategies

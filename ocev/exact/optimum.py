@@ -7,17 +7,17 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from ocev import itineraries
-from ocev.dual import Search, State
 from ocev.errors import ConvergenceWarning, ScenarioError
-from ocev.expansion import Expansion
-from ocev.master import Master
-from ocev.overload import Lookout, explain
-from ocev.passes import Passes
-from ocev.progress import Progress
-from ocev.reach import require_possible_trips
-from ocev.scenario import Scenario
-from ocev.solution import Solution
+from ocev.exact.infeasibility import Lookout, explain
+from ocev.exact.master import Master
+from ocev.exact.reachability import require_possible_trips
+from ocev.model.scenario import Scenario
+from ocev.support.progress import Progress
+from ocev.transport import itineraries
+from ocev.transport.expansion import Expansion
+from ocev.transport.passes import Passes
+from ocev.transport.prices import Search, State
+from ocev.transport.solution import Solution
 
 GAP = 1e-10  # relative, between the cost and its lower bound
 CONGESTED_GAP = 1e-7  # a curved cost is only ever approached

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ocev.files import PathLike, write_csv
-from ocev.scenario import Scenario
-from ocev.summary import Summarised
+from ocev.model.scenario import Scenario
+from ocev.support.files import PathLike, write_csv
+from ocev.support.summary import Summarised
 
 
 @dataclass(frozen=True, repr=False, eq=False)

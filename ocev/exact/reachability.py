@@ -9,10 +9,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ocev import machine
 from ocev.errors import InfeasibleError
-from ocev.expansion import Expansion
-from ocev.passes import Passes
+from ocev.support import machine
+from ocev.transport.expansion import Expansion
+from ocev.transport.passes import Passes
 
 _NAMED = 5  # trips that a message spells out
 _GAPS_LOCATED = 50  # finding a battery's gap takes a search for each trip

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import highspy
 import numpy as np
 
-from ocev.limits import Supply
-from ocev.master import FEASIBLE, Master
+from ocev.exact.master import FEASIBLE, Master
+from ocev.transport.limits import Supply
 
 WHOLE = 1e-6  # this close to a whole number counts as one
 _MOST_NODES = 500  # a count, not a time, so that the same seed gives the same plan

@@ -1,4 +1,4 @@
-"""Ready-made scenarios: the paper's two, and made-up ones."""
+"""Ready-made scenarios: the paper's two, and a made-up depot."""
 
 from __future__ import annotations
 
@@ -7,13 +7,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from ocev import schema
 from ocev.errors import ScenarioError
-from ocev.files import shipped
-from ocev.physical.made_up import made_up_region, seeded_chargers, seeded_demand
-from ocev.scenario import Scenario
-
-__all__ = ["depot", "example_1", "made_up_region", "paper_grid", "seeded_chargers", "seeded_demand"]
+from ocev.model import schema
+from ocev.model.scenario import Scenario
+from ocev.support.files import shipped
 
 SIDE = 30
 PAPER_MAX_CHARGE = 60

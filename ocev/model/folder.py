@@ -9,12 +9,12 @@ from typing import Any
 
 import pandas as pd
 
-from ocev import schema
 from ocev.errors import ScenarioError, closest
-from ocev.files import PathLike, read_text, write_csv, write_text
-from ocev.readers.tables import SUFFIXES, find_file, read_table, read_workbook, table_from_rows
-from ocev.scenario import SETTINGS, Scenario
-from ocev.table import Table, heading
+from ocev.model import schema
+from ocev.model.scenario import SETTINGS, Scenario
+from ocev.model.table import Table, heading
+from ocev.model.table_files import SUFFIXES, find_file, read_table, read_workbook, table_from_rows
+from ocev.support.files import PathLike, read_text, write_csv, write_text
 
 FORMAT = 1  # what a scenario.toml with no `format` key is
 

@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ocev import schema
 from ocev.errors import ScenarioError, suggestion
-from ocev.files import PathLike
-from ocev.table import Table, all_whole
+from ocev.model import schema
+from ocev.model.table import Table, all_whole
+from ocev.support.files import PathLike
 
 TableLike: TypeAlias = pd.DataFrame | Mapping[str, Any] | Table | None
 Columns = dict[str, np.ndarray]
@@ -103,7 +103,7 @@ class Scenario:
 
     def write(self, folder: PathLike) -> None:
         """Write scenario.toml and one CSV per table, for `read_scenario`."""
-        from ocev.readers.folder import write_scenario
+        from ocev.model.folder import write_scenario
 
         write_scenario(self, folder)
 

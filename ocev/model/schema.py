@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ocev.errors import ScenarioError, closest
-from ocev.table import Table
+from ocev.model.table import Table
 
 LARGEST = 1e15  # beyond this a float no longer counts in ones
 

@@ -13,8 +13,8 @@ from typing import Any
 import pandas as pd
 
 from ocev.errors import ScenarioError, suggestion
-from ocev.files import read_bytes, read_filled, read_text, unguard
-from ocev.table import Table, heading, tidy
+from ocev.model.table import Table, heading, tidy
+from ocev.support.files import read_bytes, read_filled, read_text, unguard
 
 Rows = Iterable[tuple[int, list[Any]]]
 Required = Sequence[str | tuple[str, ...]]  # a tuple lists the spellings of one column

@@ -1,4 +1,7 @@
-"""Figures in Matplotlib. Each function returns its figure, and draws on your axes if given any."""
+"""Figures in Matplotlib. Each function returns its figure, and draws on your axes if given any.
+
+Read `maps.py` first: it draws the paper's figures, on the `Canvas` of `canvas.py`.
+"""
 
 from ocev.plots.charts import convergence, feeder_load, station_load, timeline
 from ocev.plots.maps import bottlenecks, charge_groups, flow_maps, flows, overview, snapshots

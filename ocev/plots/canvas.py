@@ -11,10 +11,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Colormap, Normalize, PowerNorm
 from matplotlib.lines import Line2D
 
-from ocev import geometry
+from ocev.city import geometry
+from ocev.model.scenario import Scenario
 from ocev.plots.style import BLACK, FLOW, GREEN, ORANGE, PURPLE, RED
-from ocev.scenario import Scenario
-from ocev.traffic import Traffic
+from ocev.transport.traffic import Traffic
 
 _FAINT = 0.004  # of the colour scale: a road with less is not painted
 STANDING = {

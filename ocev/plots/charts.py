@@ -8,10 +8,10 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ocev.plan import Plan
+from ocev.exact.plan import Plan
 from ocev.plots.canvas import key
 from ocev.plots.style import BLACK, COLOURS, RED, axes_or_new, plain, styled
-from ocev.solution import Solution
+from ocev.transport.solution import Solution
 
 _SIZE = (7.5, 3.4)
 _MOST_LINES = 6

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ocev.errors import ScenarioError
+from ocev.model.scenario import Scenario
 from ocev.plots.canvas import Canvas, colour_scale, key, standing_key
 from ocev.plots.style import (
     BLACK,
@@ -23,9 +24,8 @@ from ocev.plots.style import (
     plain,
     styled,
 )
-from ocev.scenario import Scenario
-from ocev.solution import Solution
-from ocev.traffic import Traffic
+from ocev.transport.solution import Solution
+from ocev.transport.traffic import Traffic
 
 _NAMED_PAIRS = 6  # with more origin–destination pairs than this, ends are shown by size alone
 _NAMED_LIMITS = 5

@@ -11,10 +11,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ocev.files import PathLike, replacing
 from ocev.plots.canvas import Canvas, colour_scale, standing_key
 from ocev.plots.style import group_titles, styled
-from ocev.solution import Solution
+from ocev.support.files import PathLike, replacing
+from ocev.transport.solution import Solution
 
 _MOST_FRAMES = 100
 

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from ocev.scenario import Scenario
+from ocev.model.scenario import Scenario
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import entr
 
-from ocev.expansion import Expansion
-from ocev.passes import Passes
+from ocev.model.scenario import Scenario
 from ocev.plots.style import groups_of
-from ocev.scenario import Scenario
-from ocev.solution import Solution
 from ocev.solver import solve
+from ocev.transport.expansion import Expansion
+from ocev.transport.passes import Passes
+from ocev.transport.solution import Solution
 
 
 def distances(scenario: Scenario, starts: Any, ends: Any) -> np.ndarray:

@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any
 
 import ocev
-from ocev import provenance
-from ocev.files import shipped
 from ocev.study.execute import execute
 from ocev.study.run import RECORD
+from ocev.support import provenance
+from ocev.support.files import shipped
 
 Files = dict[str, bytes]
 RESULT = "result.json"

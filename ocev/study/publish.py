@@ -8,10 +8,10 @@ from pathlib import Path
 import nbformat
 
 from ocev.errors import ScenarioError
-from ocev.files import shipped, write_text
-from ocev.progress import TRANSIENT
 from ocev.study.execute import execute
 from ocev.study.sweeps import find_notebook
+from ocev.support.files import shipped, write_text
+from ocev.support.progress import TRANSIENT
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 

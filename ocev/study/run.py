@@ -10,9 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from ocev import provenance
-from ocev.files import replacing, write_csv, write_text
 from ocev.study import parameters
+from ocev.support import provenance
+from ocev.support.files import replacing, write_csv, write_text
 
 RECORD = "record"  # data/<name>.record.json
 _INJECTED = "# Parameters\n"  # how the cell that papermill adds begins

@@ -16,10 +16,8 @@ from typing import Any
 
 import pandas as pd
 
-from ocev import machine, schema
 from ocev.errors import ScenarioError, suggestion
-from ocev.files import PathLike, read_text, shipped, write_csv, write_text
-from ocev.progress import Progress
+from ocev.model import schema
 from ocev.study import parameters
 from ocev.study.points import (
     RESULT,
@@ -31,6 +29,9 @@ from ocev.study.points import (
     run_point,
     write_tree,
 )
+from ocev.support import machine
+from ocev.support.files import PathLike, read_text, shipped, write_csv, write_text
+from ocev.support.progress import Progress
 
 Finished = Generator[tuple[str, Files], None, None]
 

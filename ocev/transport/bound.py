@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ocev.limits import Supply
-from ocev.passes import Passes
+from ocev.transport.limits import Supply
+from ocev.transport.passes import Passes
 
 MARGIN = 1e-12  # relative allowance for rounding, so that a bound errs on the safe side
 

@@ -19,10 +19,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ocev import machine
 from ocev.errors import ScenarioError
-from ocev.limits import Limits
-from ocev.scenario import Scenario
+from ocev.model.scenario import Scenario
+from ocev.support import machine
+from ocev.transport.limits import Limits
 
 MOST_STEPS_OR_LEVELS = 32_000  # the kernels hold both in 16 bits
 _BYTES_PER_ARC_STEP = (

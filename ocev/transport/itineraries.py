@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ocev.expansion import Expansion
-from ocev.kernels.tracing import HEAD
+from ocev.transport.expansion import Expansion
+from ocev.transport.kernels.tracing import HEAD
 
 ACTIONS = {"road": "drive", "station": "charge", "parking": "park"}
 

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocev.kernels.curvature import newton_direction
-from ocev.limits import Supply
+from ocev.transport.kernels.curvature import newton_direction
+from ocev.transport.limits import Supply
 
 MEMORY = 60  # past steps kept
 FIRST_RADIUS = 2  # the largest change of a price in one step, in units of ε; it adapts

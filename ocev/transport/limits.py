@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ocev.scenario import Scenario
+from ocev.model.scenario import Scenario
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from ocev import machine
 from ocev.crew import Crew
-from ocev.expansion import Expansion
-from ocev.kernels import bands, messages, tracing
-from ocev.kernels.lanes import WIDTH
-from ocev.kernels.layout import BAND, BEST, CELL, NOTHING, PLAIN, Weights, Work, margin
+from ocev.support import machine
+from ocev.transport.expansion import Expansion
+from ocev.transport.kernels import bands, messages, tracing
+from ocev.transport.kernels.lanes import WIDTH
+from ocev.transport.kernels.layout import BAND, BEST, CELL, NOTHING, PLAIN, Weights, Work, margin
 
 _BATCHES = 16
 _LARGEST_MESSAGE = 2**31 - 2**18  # positions in a message are 32-bit

@@ -14,10 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ocev.ascent import ROUNDING, Ascent, Chains, Evaluate
-from ocev.kernels.layout import NOTHING, PLAIN
-from ocev.limits import Supply
-from ocev.passes import Evaluation, Passes
+from ocev.transport.kernels.layout import NOTHING, PLAIN
+from ocev.transport.lbfgs import ROUNDING, Ascent, Chains, Evaluate
+from ocev.transport.limits import Supply
+from ocev.transport.passes import Evaluation, Passes
 
 NEARLY_FULL = 0.7  # of its capacity: a slot this loaded joins the working set
 ROUND_GAIN = 0.02  # a round aims to cut the residual to this share

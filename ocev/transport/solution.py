@@ -10,15 +10,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ocev import bound, provenance
 from ocev.errors import ScenarioError
-from ocev.expansion import Expansion
-from ocev.files import PathLike
-from ocev.limits import Limits
-from ocev.passes import Passes
-from ocev.scenario import Scenario
-from ocev.summary import Summarised
-from ocev.traffic import Traffic, follow, traffic
+from ocev.model.scenario import Scenario
+from ocev.support import provenance
+from ocev.support.files import PathLike
+from ocev.support.summary import Summarised
+from ocev.transport import bound
+from ocev.transport.expansion import Expansion
+from ocev.transport.limits import Limits
+from ocev.transport.passes import Passes
+from ocev.transport.traffic import Traffic, follow, traffic
 
 KINDS = ("road", "station", "parking", "node", "feeder")
 
@@ -158,7 +159,7 @@ class Solution(Summarised):
 
     def save(self, path: PathLike) -> None:
         """Write one file, scenario included, for `load_solution`."""
-        from ocev.storage import save_solution
+        from ocev.transport.storage import save_solution
 
         save_solution(self, path)
 

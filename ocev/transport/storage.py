@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ocev import schema
 from ocev.errors import ScenarioError
-from ocev.files import PathLike, read_bytes, replacing
-from ocev.scenario import SETTINGS, Scenario
-from ocev.solution import Solution
+from ocev.model import schema
+from ocev.model.scenario import SETTINGS, Scenario
+from ocev.support.files import PathLike, read_bytes, replacing
+from ocev.transport.solution import Solution
 
 FORMAT = 1
 _HEADER = "solution.json"

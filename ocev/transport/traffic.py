@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ocev.expansion import Expansion
-from ocev.itineraries import ACTIONS
-from ocev.passes import Detail
+from ocev.transport.expansion import Expansion
+from ocev.transport.itineraries import ACTIONS
+from ocev.transport.passes import Detail
 
 
 @dataclass(frozen=True)

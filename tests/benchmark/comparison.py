@@ -14,8 +14,8 @@ from timing import timed
 
 import ocev
 from ocev import reference
-from ocev.expansion import Expansion
-from ocev.passes import Passes
+from ocev.transport.expansion import Expansion
+from ocev.transport.passes import Passes
 
 SIDES = (4, 8, 14, 30)
 LIMIT = 60  # seconds for each rival

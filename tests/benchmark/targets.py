@@ -14,10 +14,10 @@ import numpy as np
 from timing import against_reference, reference_iteration, threads, timed
 
 import ocev
-from ocev import provenance
-from ocev.expansion import Expansion
-from ocev.machine import cores
-from ocev.passes import Passes
+from ocev.support import provenance
+from ocev.support.machine import cores
+from ocev.transport.expansion import Expansion
+from ocev.transport.passes import Passes
 
 
 def real_networks():

@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 
 import ocev
 from ocev import examples
-from ocev.physical.resolution import Router
+from ocev.city.resolution import Router
 
 REGION = examples.made_up_region()
 DEMAND = examples.seeded_demand(REGION, 100, 4)

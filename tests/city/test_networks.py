@@ -8,9 +8,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import damage
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from test_scenario_files import damage
 
 import ocev
 

@@ -6,13 +6,13 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import tiny
-from conftest import ROOT
+from conftest import ROOT, damage
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ocev
-from ocev.schema import TABLES
-from ocev.table import label
+from ocev.model.schema import TABLES
+from ocev.model.table import label
 
 ROADS = "from,to,capacity,cost\n007,NA,2.5,1.25\nNA,Malmö,,1000.5\nMalmö,12,3,1\n"
 TRIPS = "origin,destination,charge,vehicles\n007,12,3,1.5\n"
@@ -135,14 +135,6 @@ def test_a_scenario_survives_writing_and_reading(seed, labels):
         ocev.examples.depot().write(path)  # what is there already must not show through
         scenario.write(path)
         assert ocev.read_scenario(path) == scenario
-
-
-def damage(data, random):
-    at = random.randrange(len(data) + 1)
-    noise = random.choice(
-        [b"", b",", b";", b'"', b"\n", b"\0", b"\xff", b"-", b"e999", b"9" * 30, b"nan", b"["]
-    )
-    return data[:at] + noise + data[at + random.choice([0, 1, 9, 10**6]) :]
 
 
 @settings(max_examples=200)

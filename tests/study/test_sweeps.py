@@ -12,8 +12,9 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 import ocev
-from ocev.cli import main
 from ocev.study import sweeps
+from ocev.study.cli import main
+from ocev.support import machine
 
 BODY = """
 import os, pathlib, time
@@ -59,7 +60,7 @@ def test_the_command_makes_a_row_of_every_point(notebook, tmp_path):
     assert main(["sweep", "toy.ipynb", "--set", "x=1e-1,0,-1", "--workers", "3"]) == 0
     table = pd.read_csv(tmp_path / "runs/toy/results.csv")
     assert table["status"].tolist() == ["ok", "failed", "infeasible"]
-    assert table["y"][0] == 10 and table["threads"][0] == max(1, ocev.machine.threads() // 3)
+    assert table["y"][0] == 10 and table["threads"][0] == max(1, machine.threads() // 3)
     assert "ZeroDivisionError" in table["reason"][1] and table["reason"][2] == "too low"
     for folder in table["folder"]:
         assert (

@@ -1,7 +1,7 @@
 import numba
 import numpy as np
 
-from ocev.kernels import lanes
+from ocev.transport.kernels import lanes
 
 
 @numba.njit

@@ -10,8 +10,8 @@ import pytest
 import tiny
 
 import ocev
-from ocev.examples import square_grid
-from ocev.progress import Progress
+from ocev.model.examples import square_grid
+from ocev.support.progress import Progress
 
 
 def rough_town(seed):

@@ -1,1 +1,4 @@
-"""Readers of users' files. Every table, in any format, goes through `tables.read_table`."""
+"""Readers of other people's formats, one to a file.
+
+Read `detect.py` first, which picks a network's reader, then `builder.py`, which they share.
+"""

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ocev import geometry
+from ocev.city import geometry
+from ocev.city.formats import units
+from ocev.city.network import Network, no_demand
 from ocev.errors import DataWarning, ScenarioError
-from ocev.physical.network import Network, no_demand
-from ocev.readers import units
-from ocev.table import all_whole
+from ocev.model.table import all_whole
 
 DEFAULT_SPEED = 40.0  # km/h, where no link of the network has a speed
 

@@ -6,10 +6,10 @@ import os
 from pathlib import Path
 from typing import Any
 
+from ocev.city.formats import gmns, osm, tntp, units
+from ocev.city.network import Network
 from ocev.errors import ScenarioError
-from ocev.physical.network import Network
-from ocev.readers import gmns, osm, tntp, units
-from ocev.readers.tables import find_file
+from ocev.model.table_files import find_file
 
 
 def read_network(

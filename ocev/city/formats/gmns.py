@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ocev.city.formats import units
+from ocev.city.formats.builder import Draft
+from ocev.city.network import Network, no_demand
 from ocev.errors import ScenarioError
-from ocev.physical.network import Network, no_demand
-from ocev.readers import units
-from ocev.readers.draft import Draft
-from ocev.readers.tables import Required, find_file, read_table
-from ocev.schema import LARGEST, Column, read_column
-from ocev.table import Table
+from ocev.model.schema import LARGEST, Column, read_column
+from ocev.model.table import Table
+from ocev.model.table_files import Required, find_file, read_table
 
 _ID, _AMOUNT = Column("node"), Column("real", np.nan, infinite=True)
 _CARS = {

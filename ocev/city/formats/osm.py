@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from defusedxml import DefusedXmlException, ElementTree
 
+from ocev.city.formats import units
+from ocev.city.formats.builder import Draft
+from ocev.city.network import Network
 from ocev.errors import ScenarioError
-from ocev.files import marked_encoding, read_bytes, read_text
-from ocev.physical.network import Network
-from ocev.readers import units
-from ocev.readers.draft import Draft
-from ocev.schema import LARGEST, Column, read_column
-from ocev.table import Table, label
+from ocev.model.schema import LARGEST, Column, read_column
+from ocev.model.table import Table, label
+from ocev.support.files import marked_encoding, read_bytes, read_text
 
 Attributes = dict[Any, Any]
 

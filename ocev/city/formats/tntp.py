@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ocev.city.formats import units
+from ocev.city.formats.builder import Draft
+from ocev.city.network import Network
 from ocev.errors import ScenarioError
-from ocev.files import read_filled
-from ocev.physical.network import Network
-from ocev.readers import units
-from ocev.readers.draft import Draft
-from ocev.schema import Column, read_column
-from ocev.table import Table, heading, label
+from ocev.model.schema import Column, read_column
+from ocev.model.table import Table, heading, label
+from ocev.support.files import read_filled
 
 _LINK_COLUMNS = ["from", "to", "capacity", "length", "time", "b", "power"]  # fixed by the format
 _ID = Column("node")

@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
+from ocev.city.geometry import on_sphere
 from ocev.errors import ScenarioError
-from ocev.geometry import on_sphere
 
 KILOMETRES = {"m": 1e-3, "km": 1.0, "ft": 0.0003048, "mi": 1.609344}
 MINUTES = {"s": 1 / 60, "min": 1.0, "h": 60.0}

@@ -1,5 +1,5 @@
-"""The compiled loops. They allocate nothing and check nothing: `ocev.passes` does both.
+"""The compiled loops. They allocate nothing and check nothing: `passes.py` does both.
 
-Numba's cache notices an edit only in a kernel's own file. After changing `lanes.py` or
-`layout.py`, run `make clean`.
+Read `layout.py` first, then `messages.py`. Numba's cache notices an edit only in a kernel's own
+file, so run `make clean` after changing `lanes.py` or `layout.py`.
 """

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ocev.expansion import Graph
-from ocev.kernels.compile import helper, kernel
-from ocev.kernels.layout import LEAVING, PLAIN, Work, arcs_at, position
+from ocev.transport.expansion import Graph
+from ocev.transport.kernels.compile import helper, kernel
+from ocev.transport.kernels.layout import LEAVING, PLAIN, Work, arcs_at, position
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-from ocev.progress import notify
+from ocev.support.progress import notify
 
 # No reference counting: kernels never allocate, and threads would contend for the counts.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}

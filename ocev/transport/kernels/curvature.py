@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ocev.kernels.compile import helper, kernel
+from ocev.transport.kernels.compile import helper, kernel
 
 
 @helper

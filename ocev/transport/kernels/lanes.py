@@ -17,7 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from ocev.kernels.compile import helper
+from ocev.transport.kernels.compile import helper
 
 WIDTH = 16
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from ocev.expansion import Graph
-from ocev.kernels.compile import helper
-from ocev.kernels.lanes import WIDTH
+from ocev.transport.expansion import Graph
+from ocev.transport.kernels.compile import helper
+from ocev.transport.kernels.lanes import WIDTH
 
 CELL = np.dtype([("place", "i4"), ("step", "i2"), ("low", "i2"), ("high", "i2")])
 BAND = np.dtype([("base", "i4"), ("low", "i2"), ("high", "i2")])  # charge q is at base + q

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ocev.expansion import Graph
-from ocev.kernels.compile import helper, kernel
-from ocev.kernels.lanes import WIDTH, exp, keep, load, log, maximum, store, total
-from ocev.kernels.layout import (
+from ocev.transport.expansion import Graph
+from ocev.transport.kernels.compile import helper, kernel
+from ocev.transport.kernels.lanes import WIDTH, exp, keep, load, log, maximum, store, total
+from ocev.transport.kernels.layout import (
     ENTERING,
     LEAVING,
     LOG,

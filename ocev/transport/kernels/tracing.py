@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ocev.expansion import Graph
-from ocev.kernels.compile import helper, kernel
-from ocev.kernels.layout import (
+from ocev.transport.expansion import Graph
+from ocev.transport.kernels.compile import helper, kernel
+from ocev.transport.kernels.layout import (
     BEST,
     LEAVING,
     NOTHING,
