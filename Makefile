@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: setup study test lab notebooks benchmark clean
+.PHONY: setup study lint quick test lab notebooks benchmark clean
 
 setup: $(READY)
 
@@ -24,11 +24,17 @@ study: $(READY)
 notebooks: study
 	cp runs/study/notebooks/*.ipynb notebooks/
 
-test: $(READY)
+lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest
+	$(BIN)/lint-imports
+
+quick: lint
+	$(BIN)/pytest --quiet --numprocesses 2 -m "not slow"
+
+test: lint
+	$(BIN)/pytest --numprocesses 2
 	$(BIN)/pytest --nbval --nbval-current-env notebooks
 
 lab: $(READY)

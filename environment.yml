@@ -11,6 +11,7 @@ dependencies:
   - distributed>=2025.1
   - highspy>=1.11
   - hypothesis>=6.100
+  - import-linter>=2.6
   - ipykernel>=6.29
   - ipywidgets>=8.1
   - jupyterlab>=4.2
@@ -26,9 +27,11 @@ dependencies:
   - papermill>=2.6
   - pillow>=10.0
   - pytest>=8.0
+  - pytest-xdist>=3.6
   - pyyaml>=6.0
   - ruff>=0.8
   - scipy>=1.15
+  - tqdm>=4.66
   - pip
   - pip:
       - -e .

@@ -9,10 +9,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
-
 _HOMES = {
-    "exact.checker": ["check_plan"],
     "errors": [
         "ConvergenceWarning",
         "DataWarning",
@@ -20,24 +17,24 @@ _HOMES = {
         "PlanError",
         "ScenarioError",
     ],
-    "exact.optimum": ["solve_exact"],
+    "support.provenance": ["__version__"],
+    "model.scenario": ["Scenario", "read_scenario", "round_demand"],
     "model.examples": ["paper_grid"],
-    "city.exports": ["write_flows"],
-    "city.conversion": ["to_scenario"],
-    "city.network": ["Network"],
-    "exact.plan": ["Plan"],
-    "city.chargers": ["read_chargers"],
-    "model.folder": ["read_scenario"],
-    "city.formats.detect": ["read_network"],
-    "model.scenario": ["Scenario", "round_demand"],
+    "transport.solution": ["Solution", "load_solution"],
+    "exact.optimum": ["solve_exact"],
     "exact.dispatch": ["dispatch"],
-    "transport.solution": ["Solution"],
+    "exact.plan": ["Plan"],
+    "exact.checker": ["check_plan"],
     "solver": ["solve"],
-    "transport.storage": ["load_solution"],
+    "city.network": ["Network"],
+    "city.formats.detect": ["read_network"],
+    "city.chargers": ["read_chargers"],
+    "city.conversion": ["to_scenario"],
+    "city.exports": ["write_flows"],
     "study.sweeps": ["sweep"],
 }
 _MODULES = ("examples", "plots", "reference", "study")
-__all__ = sorted(name for names in _HOMES.values() for name in names)
+__all__ = sorted(name for names in _HOMES.values() for name in names if name != "__version__")
 
 if TYPE_CHECKING:
     from ocev.city.chargers import read_chargers as read_chargers
@@ -55,13 +52,14 @@ if TYPE_CHECKING:
     from ocev.exact.optimum import solve_exact as solve_exact
     from ocev.exact.plan import Plan as Plan
     from ocev.model.examples import paper_grid as paper_grid
-    from ocev.model.folder import read_scenario as read_scenario
     from ocev.model.scenario import Scenario as Scenario
+    from ocev.model.scenario import read_scenario as read_scenario
     from ocev.model.scenario import round_demand as round_demand
     from ocev.solver import solve as solve
     from ocev.study.sweeps import sweep as sweep
+    from ocev.support.provenance import __version__ as __version__
     from ocev.transport.solution import Solution as Solution
-    from ocev.transport.storage import load_solution as load_solution
+    from ocev.transport.solution import load_solution as load_solution
 
 
 def __getattr__(name: str) -> Any:

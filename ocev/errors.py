@@ -9,7 +9,7 @@ import pandas as pd
 
 
 class ScenarioError(ValueError):
-    """Bad input. The message names the file or table, the row, the column and the mend."""
+    """Bad input. The message names the file or table, the row, the column and the fix."""
 
 
 class InfeasibleError(Exception):

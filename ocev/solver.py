@@ -1,4 +1,8 @@
-"""`solve`: the regularised optimum, problem (10) of the paper."""
+"""`solve`: the regularised optimum, problem (10) of the paper.
+
+It joins `transport`, which finds the prices, and `exact`, which proves that there are none. (A
+module named `solve` would take the place of the function `ocev.solve` on being imported.)
+"""
 
 from __future__ import annotations
 
@@ -9,7 +13,7 @@ import pandas as pd
 from scipy.special import xlogy
 
 from ocev.errors import ConvergenceWarning, ScenarioError
-from ocev.exact.infeasibility import Lookout
+from ocev.exact.infeasibility import InfeasibilityCheck
 from ocev.exact.reachability import require_possible_trips
 from ocev.model import schema
 from ocev.model.scenario import Scenario
@@ -17,10 +21,11 @@ from ocev.support.progress import Progress
 from ocev.transport.expansion import Expansion
 from ocev.transport.limits import Limits
 from ocev.transport.passes import Passes
-from ocev.transport.prices import Search, State
+from ocev.transport.prices import DualIterate, DualSolver
 from ocev.transport.solution import KINDS, Solution
+from ocev.transport.storage import RawSolution
 
-SMALLEST_EPSILON = 1e-12  # of the dearest move: below this, cost / ε has no digits left
+SMALLEST_EPSILON = 1e-12  # of the largest cost of a move: below this, cost / ε has no digits left
 
 
 def solve(
@@ -69,7 +74,10 @@ def solve(
     expansion = Expansion(scenario)
     if epsilon < SMALLEST_EPSILON * max(expansion.limits.move_cost.max(initial=0), 1e-100):
         raise ScenarioError(f"epsilon = {epsilon:g} is lost in rounding. Use ocev.solve_exact.")
-    warm = (start.epsilon or epsilon, _carried_prices(start, expansion.limits)) if start else None
+    warm = None
+    if start is not None:
+        start_epsilon = start.epsilon or epsilon  # an exact solution's is 0
+        warm = start_epsilon, _carried_prices(start, expansion.limits)
     history = []
 
     with Passes(expansion) as passes, Progress(progress) as status:
@@ -79,45 +87,49 @@ def solve(
             status.update(f"Solving: pass {made}, ε = {at:.3g}, residual {residual:.2g} vehicles")
 
         require_possible_trips(passes)
-        lookout = Lookout(passes)
-        search = Search(passes, max_passes, report, lookout)
-        state = search.run(epsilon, tolerance, warm)
-        if state.residual > max(tolerance, 1e-7) and search.left > 1:
-            lookout.decide(state)
+        check = InfeasibilityCheck(passes)
+        dual = DualSolver(passes, max_passes, report, check)
+        state = dual.run(epsilon, tolerance, warm)
+        if state.residual > max(tolerance, 1e-7) and dual.passes_left > 1:
+            check.decide(state)
 
     converged = state.residual <= tolerance
     if not converged:
-        mend = (
-            "Raise max_passes" if search.left <= 1 else "Rounding error limits the accuracy: raise"
-        )
+        advice = "Rounding error limits the accuracy: raise"
+        if dual.passes_left <= 1:
+            advice = "Raise max_passes,"
         warnings.warn(
             f"solve did NOT converge: after {history[-1][0]} passes the flows miss by "
             f"{state.residual:.3g} vehicles, against a tolerance of {tolerance:g}. "
-            f"{mend}{',' if search.left <= 1 else ''} tolerance or epsilon.",
+            f"{advice} tolerance or epsilon.",
             ConvergenceWarning,
             stacklevel=2,
         )
     shape = expansion.limits.capacity.shape
+    cost, objective = _cost_and_objective(expansion, state)
     return Solution(
-        scenario,
-        epsilon,
-        tolerance,
-        converged,
-        state.residual,
-        *_cost_and_objective(expansion, state),
-        passes.states,
-        state.loads.reshape(shape),
-        state.prices.reshape(shape),
-        {"history": pd.DataFrame(history, columns=["passes", "epsilon", "residual"])},
+        scenario=scenario,
+        epsilon=epsilon,
+        tolerance=tolerance,
+        converged=converged,
+        residual=state.residual,
+        cost=cost,
+        objective=objective,
+        states=passes.states,
+        raw=RawSolution(
+            loads=state.loads.reshape(shape),
+            prices=state.prices.reshape(shape),
+            tables={"history": pd.DataFrame(history, columns=["passes", "epsilon", "residual"])},
+        ),
     )
 
 
-def _cost_and_objective(expansion: Expansion, state: State) -> tuple[float, float]:
+def _cost_and_objective(expansion: Expansion, state: DualIterate) -> tuple[float, float]:
     """Of the flows themselves: M = n exp(−priced cost / ε) / Z gives Σ M log M in closed form."""
     found, vehicles = state.found, expansion.trips["vehicles"]
     usable = np.isfinite(expansion.cost)
     linear = (found.flows[usable] * expansion.cost[usable]).sum()
-    linear += expansion.scenario.arrival_weight * found.short
+    linear += expansion.scenario.arrival_weight * found.shortfall
     congestion = expansion.limits.supply.cost(state.loads).sum()
     logs = (xlogy(vehicles, vehicles) - vehicles * (found.log_sums + 1)).sum()
     objective = state.epsilon * logs - (state.prices * state.loads).sum() + congestion
@@ -126,11 +138,13 @@ def _cost_and_objective(expansion: Expansion, state: State) -> tuple[float, floa
 
 def _carried_prices(start: Solution, limits: Limits) -> np.ndarray:
     """An earlier solution's prices, for the steps and the kinds of limit that still match."""
-    if len(start._limits.of("road")) != len(limits.of("road")):
+    old_limits, old_prices = Limits(start.scenario), start.raw.prices
+    if len(old_limits.of("road")) != len(limits.of("road")):
         raise ScenarioError("start is a solution on other roads. Leave it out.")
     prices = np.zeros(limits.capacity.shape)
-    steps = min(len(prices), len(start._prices)) - 1
+    steps = min(len(prices), len(old_prices)) - 1
     for kind in KINDS:
-        if len(old := start._limits.of(kind)) == len(new := limits.of(kind)):
-            prices[:steps, new] = start._prices[:steps, old]
+        old, new = old_limits.of(kind), limits.of(kind)
+        if len(old) == len(new):
+            prices[:steps, new] = old_prices[:steps, old]
     return np.where((limits.capacity > 0) & np.isfinite(limits.capacity), prices, 0).ravel()

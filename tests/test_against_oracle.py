@@ -15,7 +15,7 @@ def assert_flows_agree(solution, loads, tolerance):
             assert load == pytest.approx(loads.get((kind, key, step), 0), abs=tolerance * scale)
 
 
-def mended(scenario, limits):
+def relaxed(scenario, limits):
     """The scenario with what an InfeasibleError asks for."""
     tables = {
         name: getattr(scenario, name)
@@ -49,7 +49,7 @@ def compare(scenario, epsilon):
             assert caught.value.why == ("capacity" if oracle.possible else "trip")
             assert len(caught.value.trips)
         if oracle.possible:
-            assert Oracle(mended(scenario, caught.value.limits)).fits()
+            assert Oracle(relaxed(scenario, caught.value.limits)).fits()
         return None
 
     solution, expected = ocev.solve(scenario, epsilon, 1e-6), oracle.solve(epsilon)

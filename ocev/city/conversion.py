@@ -182,6 +182,8 @@ def to_scenario(
     fastest = stations["rate"].max() if len(stations) else math.inf
     lacking = np.maximum(routes @ levels.counts + trips["reserve"] - trips["charge"], 0)
     horizon = 1.5 * (routes @ steps.counts + lacking / fastest).max() + 5
+    if horizon_minutes is not None:
+        horizon = horizon_minutes / steps.unit - 1e-9
     labels = network.nodes["node"].to_numpy()
     scenario = Scenario(
         roads=_roads(network, steps.unit, capacity_share, congestion, notes).assign(
@@ -191,18 +193,17 @@ def to_scenario(
         trips=trips.assign(origin=labels[ends[0]], destination=labels[ends[1]]),
         nodes=network.nodes,
         max_charge=top,
-        horizon=1
-        + math.ceil(horizon if horizon_minutes is None else horizon_minutes / steps.unit - 1e-9),
+        horizon=1 + math.ceil(horizon),
         arrival_weight=_ARRIVAL_SHARE / fastest,
         geographic=network.geographic,
     )
 
     errors = {"time": steps.error, "energy": levels.error, "charging": charging_error}
-    mends = {"time": "minutes_per_step", "energy": "kwh_per_level", "charging": "kwh_per_level"}
+    finer = {"time": "minutes_per_step", "energy": "kwh_per_level", "charging": "kwh_per_level"}
     for name, error in errors.items():
         if error > WARNING_ERROR:
             notes.append(
-                f"Rounding puts {name} off by {error:.0%}. A smaller {mends[name]} would help."
+                f"Rounding puts {name} off by {error:.0%}. A smaller {finer[name]} would help."
             )
             warnings.warn(notes[-1], DataWarning, stacklevel=2)
     aside = pd.DataFrame(

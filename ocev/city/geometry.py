@@ -62,6 +62,5 @@ def _spread(graph: sparse.csr_array) -> np.ndarray:
     squares -= squares.mean(axis=1, keepdims=True)
     vectors, values, _ = np.linalg.svd(squares, full_matrices=False)
     xy = vectors[:, :2] * np.sqrt(values[:2])
-    return (
-        xy + 0.02 * np.abs(xy).max(initial=1e-9) * circle
-    )  # parts nodes that hops cannot tell apart
+    jitter = 0.02 * np.abs(xy).max(initial=1e-9) * circle  # parts nodes that hops cannot tell apart
+    return xy + jitter

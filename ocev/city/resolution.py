@@ -17,7 +17,7 @@ from ocev.city import geometry
 from ocev.city.network import Network
 
 AIM = 0.06  # the error at which a default resolution is fine enough
-_MOST_STEPS, _MOST_LEVELS = 200, 60  # that a default splits the usual trip into
+_MAX_STEPS, _MAX_LEVELS = 200, 60  # that a default splits the usual trip into
 _LEVELS = (20, 4000)  # the fewest and the most that a default gives a battery
 _SWEEPS = 5
 
@@ -54,9 +54,8 @@ class Router:
             going = then != goals[goal[trips]]
             trips, at = trips[going], then[going]
         where = np.concatenate(rows), np.concatenate(columns)
-        return sparse.csr_array(
-            (np.ones(len(where[0])), where), shape=(len(origins), len(times))
-        ), found
+        shape = len(origins), len(times)
+        return sparse.csr_array((np.ones(len(where[0])), where), shape=shape), found
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,7 @@ class Trips:
                 unit, counts, self._error(unit * (routes @ counts), self.routes @ minutes)
             )
 
-        return at(unit) if unit else _first_good(map(at, self._units(minutes, _MOST_STEPS)))
+        return at(unit) if unit else _first_good(map(at, self._units(minutes, _MAX_STEPS)))
 
     def levels(
         self,
@@ -107,13 +106,12 @@ class Trips:
             )
 
         largest, smallest = (battery / count for count in _LEVELS)
-        units = [u for u in self._units(kwh, _MOST_LEVELS) if smallest <= u <= largest]
-        units = units or [float(np.clip(next(self._units(kwh, _MOST_LEVELS)), smallest, largest))]
-        return (
-            at(unit)
-            if unit
-            else _first_good(map(at, [u for u in units if charging(u) <= AIM] or units))
-        )
+        units = [u for u in self._units(kwh, _MAX_LEVELS) if smallest <= u <= largest]
+        units = units or [float(np.clip(next(self._units(kwh, _MAX_LEVELS)), smallest, largest))]
+        if unit:
+            return at(unit)
+        fine_enough = [unit for unit in units if charging(unit) <= AIM]
+        return _first_good(map(at, fine_enough or units))
 
     def _units(self, amounts: np.ndarray, most: int) -> Iterator[float]:
         """Round numbers, from coarse to fine."""

@@ -72,16 +72,12 @@ class _Replay:
     def journey(self, vehicle: str, moves: list[Row]) -> float:
         """Follow one vehicle. Returns its cost, congestion aside."""
         number = moves[0]["trip"]
-        if any(move["trip"] != number for move in moves) or not 0 <= number < len(
-            self.tables["trips"]
-        ):
+        one_trip = all(move["trip"] == number for move in moves)
+        if not one_trip or not 0 <= number < len(self.tables["trips"]):
             raise PlanError(f"Vehicle {vehicle} must keep to one row of the trips table.")
         trip, top = self.tables["trips"][number], self.scenario.max_charge
-        node, charge, step = (
-            trip["origin"],
-            trip["charge"],
-            max(moves[0]["step"], trip["earliest"], 1),
-        )
+        node, charge = trip["origin"], trip["charge"]
+        step = max(moves[0]["step"], trip["earliest"], 1)
         cost, has_driven = 0.0, False
         for move in moves:
             who = f"Vehicle {vehicle} at step {move['step']}"
@@ -135,10 +131,8 @@ class _Replay:
                     f"but the plan has {sent[number]}."
                 )
             if stays:
-                who, step = (
-                    f"A vehicle of trip {number} makes no move and",
-                    max(trip["earliest"], 1),
-                )
+                who = f"A vehicle of trip {number} makes no move and"
+                step = max(trip["earliest"], 1)
                 cost += round(absent) * self._arrive(who, trip, step, trip["charge"])
         return cost
 
@@ -155,10 +149,8 @@ class _Replay:
                 node = self.tables[name][key]
                 what, capacity = f"the parking at {node['node']}", node["parking"]
             else:
-                what, capacity = (
-                    f"row {key} of the {name}",
-                    self._value(name, key, step, "capacity"),
-                )
+                what = f"row {key} of the {name}"
+                capacity = self._value(name, key, step, "capacity")
             if load > capacity + 1e-8 * max(capacity, 1):
                 raise PlanError(
                     f"At step {step}, {what} has a load of {load:g} on a capacity of {capacity:g}."

@@ -11,8 +11,8 @@ from ocev.errors import InfeasibleError, ScenarioError
 from ocev.exact import rounding
 from ocev.exact.checker import check_plan
 from ocev.exact.infeasibility import explain
-from ocev.exact.master import Master
-from ocev.exact.optimum import FEW_CONGESTED, FINE, guide
+from ocev.exact.master import RestrictedMaster
+from ocev.exact.optimum import FEW_CONGESTED, FINE, warm_start
 from ocev.exact.plan import Plan
 from ocev.model import schema
 from ocev.support.progress import Progress
@@ -21,14 +21,13 @@ from ocev.transport.bound import lagrangian, lower_bound
 from ocev.transport.expansion import Expansion
 from ocev.transport.limits import Supply
 from ocev.transport.passes import Passes
-from ocev.transport.prices import Search
 from ocev.transport.solution import Solution
 
 LARGE_GAP = 2e-4  # relative: where a large or congested fleet's linear program stops
 _SMALL_GAP = 1e-9
 _LARGE_TRIPS = 200
 _DIVES = 3
-_MOST_LISTED = 20_000  # itineraries that a proof by branch and bound may range over
+_MAX_LISTED = 20_000  # itineraries that a proof by branch and bound may range over
 
 
 def dispatch(solution: Solution, seed: int = 0, *, progress: bool | None = None) -> Plan:
@@ -40,7 +39,7 @@ def dispatch(solution: Solution, seed: int = 0, *, progress: bool | None = None)
     Raises
     ------
     ScenarioError
-        If a trip has a fraction of a vehicle; `round_demand` mends that.
+        If a trip has a fraction of a vehicle; `round_demand` rounds it.
     InfeasibleError
         If no plan is found. Its `proven` says whether none exists.
     """
@@ -52,17 +51,16 @@ def dispatch(solution: Solution, seed: int = 0, *, progress: bool | None = None)
     if len(fractional := np.flatnonzero(np.abs(given - counts) > 1e-9)):
         raise ScenarioError(
             f"trips, row {fractional[0]}, column 'vehicles': {given[fractional[0]]:g} is "
-            "fractional, "
-            "and a plan needs whole vehicles. Solve ocev.round_demand(scenario), "
+            "fractional, and a plan needs whole vehicles. Solve ocev.round_demand(scenario), "
             "which keeps the total."
         )
     expansion = Expansion(scenario.replace(trips=scenario.trips.assign(vehicles=counts)))
     with Passes(expansion) as passes, Progress(progress) as status:
-        if expansion.limits.supply.congested(solution._loads.ravel()) > FEW_CONGESTED:
+        if expansion.limits.supply.congested(solution.raw.loads.ravel()) > FEW_CONGESTED:
             rows, bound, optimal = _with_tolls(passes, seed, status.update)
         else:
-            master = Master(passes, seed, whole=True)
-            master.start(*_seeding(solution, passes))
+            master = RestrictedMaster(passes, seed, whole=True)
+            master.start(*_start(solution, passes))
             vehicles, optimal = _whole_vehicles(master, status.update)
             rows, bound = _repeated(master, vehicles), master.bound
 
@@ -74,18 +72,19 @@ def dispatch(solution: Solution, seed: int = 0, *, progress: bool | None = None)
     summary, moves = itineraries.tables(expansion, rows[rank], trip_rows)
     cost = check_plan(scenario, moves)
     bound = min(max(bound, solution.lower_bound), cost)
-    return Plan(scenario, cost, bound, optimal or cost - bound <= 1e-9 * cost, summary, moves)
+    optimal = optimal or cost - bound <= 1e-9 * cost
+    return Plan(scenario, cost, bound, optimal, summary, moves)
 
 
-def _seeding(solution: Solution, passes: Passes) -> tuple[float, np.ndarray]:
+def _start(solution: Solution, passes: Passes) -> tuple[float, np.ndarray]:
     """The ε and prices to draw itineraries at: the solution's own, if they are close enough."""
-    if solution.converged and 0 < solution.epsilon <= 2 * Search(passes, 0).natural_epsilon():
-        return solution.epsilon, solution._prices.ravel()
-    state = guide(passes)
+    if solution.converged and 0 < solution.epsilon <= 2 * passes.expansion.natural_epsilon():
+        return solution.epsilon, solution.raw.prices.ravel()
+    state = warm_start(passes)
     return state.epsilon, state.prices
 
 
-def _repeated(master: Master, vehicles: np.ndarray) -> np.ndarray:
+def _repeated(master: RestrictedMaster, vehicles: np.ndarray) -> np.ndarray:
     return np.repeat(master.rows[: len(vehicles)], vehicles.astype(int), axis=0)
 
 
@@ -93,9 +92,9 @@ def _with_tolls(
     passes: Passes, seed: int, report: Callable[[str], None]
 ) -> tuple[np.ndarray, float, bool]:
     """For widespread congestion: round with its marginal cost as a toll, then reroute."""
-    state = guide(passes, FINE)
+    state = warm_start(passes, FINE)
     supply = passes.expansion.limits.supply
-    master = Master(
+    master = RestrictedMaster(
         passes,
         seed,
         whole=True,
@@ -108,12 +107,14 @@ def _with_tolls(
     return _repeated(master, vehicles), bound, False
 
 
-def _whole_vehicles(master: Master, report: Callable[[str], None]) -> tuple[np.ndarray, bool]:
+def _whole_vehicles(
+    master: RestrictedMaster, report: Callable[[str], None]
+) -> tuple[np.ndarray, bool]:
     """Whole vehicles on the master's itineraries, and whether no such plan is cheaper."""
     large = len(master.demand) > _LARGE_TRIPS or bool(master.toll.any())
     gap = LARGE_GAP if large else _SMALL_GAP
-    if not master.settle(gap, report):
-        _no_room(master)
+    if not master.solve(gap, report):
+        _raise_infeasible(master)
     prices, target = master.prices, master.value()
     best, cost = None, np.inf
     for attempt in range(_DIVES):
@@ -124,11 +125,11 @@ def _whole_vehicles(master: Master, report: Callable[[str], None]) -> tuple[np.n
             best, cost = found, master.value(found)
         if best is not None and (large or cost - target <= _SMALL_GAP * cost):
             return best, not large
-    return _search(master, prices, best, cost)
+    return _branch_and_bound(master, prices, best, cost)
 
 
-def _search(
-    master: Master, prices: np.ndarray, best: np.ndarray | None, cost: float
+def _branch_and_bound(
+    master: RestrictedMaster, prices: np.ndarray, best: np.ndarray | None, cost: float
 ) -> tuple[np.ndarray, bool]:
     """Branch and bound, over all itineraries that a cheaper plan could use if they are few."""
     passes = master.passes
@@ -138,7 +139,7 @@ def _search(
         np.where(supply.scale > 0, supply.capacity, master.capacity), supply.scale, supply.exponent
     )
     slack = cost - lagrangian(master.demand, passes.cheapest(weights), floored, prices)
-    listed = passes.all_within(weights, slack + 1e-7, _MOST_LISTED)
+    listed = passes.all_within(weights, slack + 1e-7, _MAX_LISTED)
     if listed is not None:
         master.add_itineraries(listed)
     elif best is not None and cost - master.bound <= LARGE_GAP * cost:
@@ -163,7 +164,7 @@ def _search(
     return best, proven
 
 
-def _no_room(master: Master) -> NoReturn:
+def _raise_infeasible(master: RestrictedMaster) -> NoReturn:
     if np.array_equal(master.capacity, master.supply.capacity):
         explain(master.passes, master.prices)
     limits = master.expansion.limits.describe(master.prices > 1e-9).reset_index(drop=True)

@@ -1,7 +1,7 @@
-"""A fleet that does not fit: the proof, the limits at fault, and a mend that has been tried.
+"""A fleet that does not fit: the proof, the limits at fault, and a relaxation that has been tried.
 
-The proof is a ray of prices at which even the cheapest itineraries pay more than all the capacity
-is worth. The growth of the solver's prices is such a ray; here it is cut down to a few limits.
+The proof is a Farkas ray: prices at which even the cheapest itineraries pay more than all the
+capacity is worth. The growth of the solver's prices is one; here it is cut down to a few limits.
 """
 
 from __future__ import annotations
@@ -11,60 +11,61 @@ from typing import NoReturn
 import numpy as np
 
 from ocev.errors import InfeasibleError
-from ocev.exact.master import Master
+from ocev.exact.master import RestrictedMaster
 from ocev.transport.bound import shortfall
 from ocev.transport.limits import Supply
 from ocev.transport.passes import Passes
-from ocev.transport.prices import Search, State
+from ocev.transport.prices import DualIterate, DualSolver
 
-_NAMED = 8  # limits, and trips, that a message spells out
-_MOST_CUTS = 6  # separate proofs drawn from one ray
-_MOST_TRIED = 40  # limits that are each tested for being needed in a proof
-_MEND_ATTEMPTS = 12
-_MEND_PASSES, _MOST_PASSES = 250, 750  # for an attempt: at first, and after undecided ones
-_HEAVY = 0.25  # of the heaviest limit's worth in a proof: the mend raises those that have this much
+_MAX_NAMED = 8  # limits, and trips, that a message spells out
+_MAX_CUTS = 6  # separate proofs drawn from one ray
+_MAX_TRIED = 40  # limits that are each tested for being needed in a proof
+_RELAXATION_ATTEMPTS = 12
+_RELAXATION_PASSES, _MAX_PASSES = 250, 750  # for an attempt: at first, and after undecided ones
+_HEAVY = 0.25  # of the heaviest limit's value in a proof: those with this much are relaxed
 _NARROWING_PASSES = 100
-_MEND_TOLERANCE = 1e-3
+_RELAXATION_TOLERANCE = 1e-3
 _STALLS = 25  # rounds that fall short before the linear program is asked
 
 
 class _ProvenError(Exception):
-    """Carries a ray out of a search."""
+    """Carries a ray out of the dual solver."""
 
 
-class Lookout:
-    """Watches a search's stalled rounds, and raises `InfeasibleError` once it has a proof."""
+class InfeasibilityCheck:
+    """Sees the dual solver's stalled rounds, and raises `InfeasibleError` on a proof."""
 
     def __init__(self, passes: Passes) -> None:
         self.passes, self.stalls = passes, 0
 
-    def __call__(self, state: State, growth: np.ndarray) -> None:
+    def __call__(self, state: DualIterate, growth: np.ndarray) -> None:
         self.stalls += 1
         if _proves(self.passes, growth, self.passes.expansion.limits.supply.capacity):
             explain(self.passes, growth)
         if self.stalls == _STALLS and state.prices.max() > 30 * state.epsilon:
             self.decide(state)
 
-    def decide(self, state: State) -> None:
+    def decide(self, state: DualIterate) -> None:
         """Settle by column generation what the prices' growth leaves open."""
-        master = Master(self.passes, toll=0 * state.prices)
+        master = RestrictedMaster(self.passes, toll=0 * state.prices)
         master.start(state.epsilon, state.prices)
-        if not master.find_room() and _proves(self.passes, master.prices, master.capacity):
+        if not master.minimise_slack() and _proves(self.passes, master.prices, master.capacity):
             explain(self.passes, master.prices)
 
 
-def _mend(passes: Passes, ray: np.ndarray) -> tuple[list[np.ndarray], np.ndarray, bool]:
+def _relax(passes: Passes, ray: np.ndarray) -> tuple[list[np.ndarray], np.ndarray, bool]:
     """Raise limits until the fleet fits: the proofs met, what to add by limit, and success."""
     limits = passes.expansion.limits
-    add, capacity, budget = np.zeros(limits.count), limits.supply.capacity, _MEND_PASSES
+    add, capacity, budget = np.zeros(limits.count), limits.supply.capacity, _RELAXATION_PASSES
     cuts: list[np.ndarray] = []
-    outcome: np.ndarray | State = ray
-    for _ in range(_MEND_ATTEMPTS):
-        ray = (outcome.prices if isinstance(outcome, State) else outcome).reshape(-1, limits.count)
+    outcome: np.ndarray | DualIterate = ray
+    for _ in range(_RELAXATION_ATTEMPTS):
+        ray = outcome.prices if isinstance(outcome, DualIterate) else outcome
+        ray = ray.reshape(-1, limits.count)
         elsewhere = (ray * (add == 0)).ravel()
         if not cuts or _proves(passes, elsewhere, capacity):
             for cut in _cuts(passes, elsewhere, capacity):
-                worth = _worth(cut, capacity).reshape(ray.shape).sum(axis=0)
+                worth = _capacity_value(cut, capacity).reshape(ray.shape).sum(axis=0)
                 heavy = worth >= _HEAVY * worth.max()
                 steps = cut.reshape(ray.shape)[:, heavy].sum()
                 add[heavy] = np.ceil(shortfall(passes, cut, capacity)[0] / steps)
@@ -73,13 +74,16 @@ def _mend(passes: Passes, ray: np.ndarray) -> tuple[list[np.ndarray], np.ndarray
             add[ray.any(axis=0)] *= 2
         capacity = np.where(limits.capacity > 0, limits.capacity + add, 0).ravel()
         outcome = _attempt(passes, capacity, budget)
-        if isinstance(outcome, State) and (outcome.loads <= capacity + _MEND_TOLERANCE).all():
+        if (
+            isinstance(outcome, DualIterate)
+            and (outcome.loads <= capacity + _RELAXATION_TOLERANCE).all()
+        ):
             used = (outcome.loads - limits.supply.capacity).reshape(ray.shape).max(axis=0)
-            trimmed = np.clip(np.ceil(used - _MEND_TOLERANCE), 0, add)
+            trimmed = np.clip(np.ceil(used - _RELAXATION_TOLERANCE), 0, add)
             eased = all((cut.reshape(ray.shape) * trimmed).any() for cut in cuts)
             return cuts, trimmed if eased else add, True
-        budget += _MEND_PASSES * isinstance(outcome, State)
-        if budget > _MOST_PASSES:
+        budget += _RELAXATION_PASSES * isinstance(outcome, DualIterate)
+        if budget > _MAX_PASSES:
             break
     return cuts, add, False
 
@@ -88,15 +92,16 @@ def explain(passes: Passes, ray: np.ndarray) -> NoReturn:
     """Raise the `InfeasibleError` that a proving ray stands for."""
     expansion, limits = passes.expansion, passes.expansion.limits
     capacity = limits.supply.capacity
-    cuts, add, mended = _mend(passes, ray)
-    blame = np.sum([_worth(cut, capacity) / _worth(cut, capacity).sum() for cut in cuts], axis=0)
-    needy = np.any([shortfall(passes, cut, capacity)[1] > 0 for cut in cuts], axis=0)
+    cuts, add, fits = _relax(passes, ray)
+    values = [_capacity_value(cut, capacity) for cut in cuts]
+    blame = np.sum([value / value.sum() for value in values], axis=0)
+    affected = np.any([shortfall(passes, cut, capacity)[1] > 0 for cut in cuts], axis=0)
 
     table = limits.describe(blame > 0)
     weight = blame.reshape(-1, limits.count).sum(axis=0)[table.index]
     table = table.iloc[np.argsort(-weight.round(3), kind="stable")]
     table["add"] = (add * limits.unit)[table.index]
-    rows = np.flatnonzero(np.isin(expansion.trip_of_row, np.flatnonzero(needy)))
+    rows = np.flatnonzero(np.isin(expansion.trip_of_row, np.flatnonzero(affected)))
     trips = expansion.scenario.trips.iloc[rows][["origin", "destination", "charge", "vehicles"]]
     trips = trips.sort_values("vehicles", ascending=False, kind="stable").rename_axis("trip")
 
@@ -104,23 +109,22 @@ def explain(passes: Passes, ray: np.ndarray) -> NoReturn:
     lines += [
         f"  {limit['kind']} {limit['name']} (row {limit['row']}), capacity {limit['capacity']:g}, "
         f"in steps {limit['steps']}" + f": add {limit['add']:g}" * (limit["add"] > 0)
-        for limit in table.head(_NAMED).to_dict("records")
+        for limit in table.head(_MAX_NAMED).to_dict("records")
     ]
-    lines += [f"  and {len(table) - _NAMED} more"] * (len(table) > _NAMED)
+    lines += [f"  and {len(table) - _MAX_NAMED} more"] * (len(table) > _MAX_NAMED)
     named = ", ".join(
         f"row {row} ({trip['origin']} → {trip['destination']})"
-        for row, trip in trips.head(_NAMED).to_dict("index").items()
+        for row, trip in trips.head(_MAX_NAMED).to_dict("index").items()
     )
     lines.append(
         f"{trips['vehicles'].sum():,.6g} vehicles cannot avoid them, from the trips in {named}"
-        + (f" and {len(trips) - _NAMED:,} more." if len(trips) > _NAMED else ".")
+        + (f" and {len(trips) - _MAX_NAMED:,} more." if len(trips) > _MAX_NAMED else ".")
     )
-    lines.append(
-        ("With that much added" if mended else "It may take more than that, added")
-        + " in every step"
-        + (", the fleet fits." if mended else ".")
-        + " A longer horizon, or fewer vehicles on those trips, may help instead."
-    )
+    if fits:
+        verdict = "With that much added in every step, the fleet fits."
+    else:
+        verdict = "It may take more than that, added in every step."
+    lines.append(f"{verdict} A longer horizon, or fewer vehicles on those trips, may help instead.")
     raise InfeasibleError("\n".join(lines), "capacity", trips, table.reset_index(drop=True))
 
 
@@ -128,27 +132,27 @@ def _proves(passes: Passes, ray: np.ndarray, capacity: np.ndarray) -> bool:
     return bool(ray.any()) and shortfall(passes, ray / ray.max(), capacity)[0] > 1e-12
 
 
-def _worth(ray: np.ndarray, capacity: np.ndarray) -> np.ndarray:
+def _capacity_value(ray: np.ndarray, capacity: np.ndarray) -> np.ndarray:
     return ray * np.where(ray > 0, capacity, 0)
 
 
-def _attempt(passes: Passes, capacity: np.ndarray, budget: int) -> np.ndarray | State:
-    """Try other capacities: a proving ray, or else where the search ended."""
+def _attempt(passes: Passes, capacity: np.ndarray, budget: int) -> np.ndarray | DualIterate:
+    """Try other capacities: a proving ray, or else where the solver ended."""
 
-    def stalled(state: State, growth: np.ndarray) -> None:
+    def stalled(state: DualIterate, growth: np.ndarray) -> None:
         if _proves(passes, growth, capacity):
             raise _ProvenError(growth)
 
-    search = Search(passes, budget, stalled=stalled, supply=Supply.hard(capacity))
+    dual = DualSolver(passes, budget, stalled=stalled, supply=Supply.hard(capacity))
     try:
-        return search.run(search.natural_epsilon(), _MEND_TOLERANCE)
+        return dual.run(passes.expansion.natural_epsilon(), _RELAXATION_TOLERANCE)
     except _ProvenError as proof:
         return proof.args[0]
 
 
 def _rank(ray: np.ndarray, capacity: np.ndarray) -> np.ndarray:
     """Each limit's place in a ray of shape (steps, limits), by the worth of its capacity."""
-    worth = _worth(ray, capacity.reshape(ray.shape)).sum(axis=0)
+    worth = _capacity_value(ray, capacity.reshape(ray.shape)).sum(axis=0)
     return np.argsort(np.argsort(-worth, kind="stable"))
 
 
@@ -172,14 +176,15 @@ def _cuts(passes: Passes, ray: np.ndarray, capacity: np.ndarray) -> list[np.ndar
         return _proves(passes, tried.ravel(), capacity)
 
     cuts: list[np.ndarray] = []
-    while len(cuts) < _MOST_CUTS and (not cuts or proves(ray)):
+    while len(cuts) < _MAX_CUTS and (not cuts or proves(ray)):
         rank = _rank(ray, capacity)
         heaviest = (ray * (rank < 2**power) for power in range(len(rank).bit_length()))
         cut = next(filter(proves, heaviest), ray)
-        if cut.any(axis=0).sum() > _NAMED:
+        if cut.any(axis=0).sum() > _MAX_NAMED:
             cut = _narrowed(passes, cut, capacity)
             rank = _rank(cut, capacity)
-        for limit in np.argsort(rank)[: min(cut.any(axis=0).sum(), _MOST_TRIED)][::-1]:
+        tried = min(cut.any(axis=0).sum(), _MAX_TRIED)
+        for limit in reversed(np.argsort(rank)[:tried]):
             if proves(without := cut * (np.arange(len(rank)) != limit)):
                 cut = without
         ray = ray * ~cut.any(axis=0)

@@ -1,7 +1,7 @@
-"""Column generation: the linear program over the itineraries found so far, solved by HiGHS.
+"""Column generation's restricted master problem, over the itineraries found so far, in HiGHS.
 
-Its rows are the trips and only those slots that have been overloaded or priced. Each limit can buy
-extra capacity, for all steps at once, at a high penalty, so the program always has a solution. A
+Its rows are the trips and only those slots that have been overloaded or priced. Each limit has a
+slack, one for all steps, at a high penalty, so the program always has a solution. A
 congested slot is supplied by a mixture of points on its cost curve, which are generated too.
 """
 
@@ -24,7 +24,7 @@ _DUAL, _PRIMAL = 1, 4  # HiGHS's simplex strategies
 _FEW_DRAWS = 1000  # a small fleet gets several starting itineraries per vehicle
 
 
-class Master:
+class RestrictedMaster:
     """With `whole`, capacities are rounded down and congestion is exact at whole loads.
 
     A `toll` by slot stands in for congestion; costs and bounds then include it.
@@ -33,8 +33,8 @@ class Master:
     ----------
     rows, costs, usage
         The itineraries (see `kernels.tracing`), their costs and their loads on the slots.
-    vehicles, loads, prices, extra
-        The last solution: by itinerary, by slot, by slot, and capacity bought by limit.
+    vehicles, loads, prices, slack
+        The last solution: by itinerary, by slot, by slot, and by limit.
     bound, bound_prices
         The best Lagrangian bound so far, and where it was found.
     """
@@ -59,7 +59,7 @@ class Master:
         self.costs = self.vehicles = np.empty(0)
         self.usage = sparse.csr_array((0, len(self.capacity)))
         self.prices = self.loads = self.bound_prices = np.zeros(len(self.capacity))
-        self.extra, self.bound = np.zeros(limits.count), -np.inf
+        self.slack, self.bound = np.zeros(limits.count), -np.inf
         self.columns = np.empty(0, np.int32)  # of the itineraries, in HiGHS
         self.row_of_slot = np.full(len(self.capacity), -1)
         self._known: set[bytes] = set()
@@ -73,9 +73,9 @@ class Master:
             self.highs.setOptionValue(name, value)
         self._add_rows(self.demand, self.demand, sparse.csr_array((len(self.demand), 1)))
         self._add_columns(np.zeros(limits.count), sparse.csr_array((limits.count, 1)))
-        dearest = np.max(self.expansion.cost, where=np.isfinite(self.expansion.cost), initial=1)
-        dearest += self.supply.marginal_cost(self.capacity).max(initial=0)
-        self._penalty = 10 * (dearest * passes.graph.horizon + self.expansion.arrival_cost[0])
+        max_cost = np.max(self.expansion.cost, where=np.isfinite(self.expansion.cost), initial=1)
+        max_cost += self.supply.marginal_cost(self.capacity).max(initial=0)
+        self._penalty = 10 * (max_cost * passes.graph.horizon + self.expansion.arrival_cost[0])
         self._set_costs(1)
 
     def start(self, epsilon: float, prices: np.ndarray) -> None:
@@ -94,35 +94,35 @@ class Master:
     ) -> None:
         """Add columns until none helps or the cost is within a relative `gap` of the bound."""
         for _ in range(rounds):
-            worth = self._solve(gap)
+            trip_duals = self._solve_lp(gap)
             value = self.value()
             report(f"{len(self.costs):,} itineraries, cost {value:,.2f}, bound {self.bound:,.2f}")
-            if self.fits() and (not self._weight or value - self.bound <= gap * value):
+            if self.is_feasible() and (not self._weight or value - self.bound <= gap * value):
                 return
-            added = self._price(self.prices, worth) + self._add_points()
-            if not added or (self.fits() and value - self.bound <= gap * value):
+            added = self._price(self.prices, trip_duals) + self._add_points()
+            if not added or (self.is_feasible() and value - self.bound <= gap * value):
                 return
 
-    def settle(self, gap: float, report: Callable[[str], None] = lambda text: None) -> bool:
+    def solve(self, gap: float, report: Callable[[str], None] = lambda text: None) -> bool:
         """Optimise, and say whether the fleet fits. If not, `prices` prove it."""
         if len(self.demand):
             self.optimise(gap, report=report)
-        if self.fits() or not self.find_room():
-            return self.fits()
-        count = len(self.extra)  # the penalty was too low: sell no more capacity
-        self.highs.changeColsBounds(count, np.arange(count), np.zeros(count), self.extra)
+        if self.is_feasible() or not self.minimise_slack():
+            return self.is_feasible()
+        count = len(self.slack)  # the penalty was too low: forbid the slack
+        self.highs.changeColsBounds(count, np.arange(count), np.zeros(count), self.slack)
         self._set_costs(1)
         self.optimise(gap, report=report)
         return True
 
-    def find_room(self) -> bool:
-        """Forget the costs, and buy as little capacity as possible. Says whether that is none."""
+    def minimise_slack(self) -> bool:
+        """Phase one: forget the costs, and use the least slack. Says whether that is none."""
         self._set_costs(0)
         self.optimise(0)
-        return self.fits()
+        return self.is_feasible()
 
-    def fits(self) -> bool:
-        return bool(self.extra.max(initial=0) <= 10 * FEASIBLE)
+    def is_feasible(self) -> bool:
+        return bool(self.slack.max(initial=0) <= 10 * FEASIBLE)
 
     def value(self, vehicles: np.ndarray | None = None) -> float:
         """The true cost of the last solution, or of other `vehicles` on the itineraries."""
@@ -131,7 +131,7 @@ class Master:
             (self.costs * vehicles).sum() + self.supply.cost(self.usage.T @ vehicles).sum()
         )
 
-    def _solve(self, gap: float) -> np.ndarray:
+    def _solve_lp(self, gap: float) -> np.ndarray:
         """Solve, adding the slots that turn out to matter. Returns what each trip pays."""
         while True:
             self.highs.run()
@@ -142,13 +142,12 @@ class Master:
                 raise RuntimeError(f"HiGHS ended with: {self.highs.modelStatusToString(status)}.")
             solution = self.highs.getSolution()
             values, duals = np.maximum(solution.col_value, 0), np.array(solution.row_dual)
-            self.vehicles, self.extra = values[self.columns], values[: len(self.extra)]
+            self.vehicles, self.slack = values[self.columns], values[: len(self.slack)]
             self.loads = self.usage.T @ self.vehicles
             self.prices = np.where(self.row_of_slot < 0, 0, np.maximum(-duals[self.row_of_slot], 0))
             self.highs.setOptionValue("simplex_strategy", _DUAL)
-            if not self.add_slots(
-                np.flatnonzero(self.needs_row(self.loads, gap * max(self.bound, 0) / 4))
-            ):
+            needed = self.needs_row(self.loads, overlooked=gap * max(self.bound, 0) / 4)
+            if not self.add_slots(np.flatnonzero(needed)):
                 return duals[: len(self.demand)]
 
     def needs_row(self, loads: np.ndarray, overlooked: float = 0) -> np.ndarray:
@@ -198,7 +197,7 @@ class Master:
         values = np.append(entries.data, -np.ones(len(slots)))
         where = (
             np.append(rows[entries.col], rows),
-            np.append(self.columns[entries.row], slots % len(self.extra)),
+            np.append(self.columns[entries.row], slots % len(self.slack)),
         )
         shape = len(upper), self.highs.getNumCol()
         self._add_rows(
@@ -233,20 +232,18 @@ class Master:
         tries = (np.floor(best), np.ceil(best)) if self.whole else (best,)
         return sum(self.add_points(slots, loads) for loads in tries)
 
-    def _price(self, prices: np.ndarray, worth: np.ndarray) -> int:
+    def _price(self, prices: np.ndarray, trip_duals: np.ndarray) -> int:
         """Add cheapest itineraries for trips that pay more than those cost; update the bound."""
         counts = np.clip(np.ceil(self.demand / 4), 1, 20).astype(int)
 
         def wanted(own: slice, least: np.ndarray) -> np.ndarray:
-            return counts[own] * (least < worth[own] - 1e-7 - 1e-10 * np.abs(least))
+            return counts[own] * (least < trip_duals[own] - 1e-7 - 1e-10 * np.abs(least))
 
         cost = self.expansion.priced(prices + self._weight * self.toll, self._weight)
         weights = self.passes.weigh(cost, None, self._weight)
         least, rows = self.passes.itineraries(weights, wanted, self._seed())
-        if (
-            self._weight
-            and (bound := lagrangian(self.demand, least, self.supply, prices)) > self.bound
-        ):
+        bound = lagrangian(self.demand, least, self.supply, prices) if self._weight else -np.inf
+        if bound > self.bound:
             self.bound, self.bound_prices = bound, prices
         return self.add_itineraries(rows)
 
@@ -257,7 +254,7 @@ class Master:
     def _set_costs(self, weight: float) -> None:
         self._weight = weight
         costs = weight * np.concatenate(self._column_costs)
-        costs[: len(self.extra)] = self._penalty if weight else 1
+        costs[: len(self.slack)] = self._penalty if weight else 1
         self.highs.changeColsCost(len(costs), np.arange(len(costs)), costs)
 
     def _add_rows(self, lower: np.ndarray, upper: np.ndarray, matrix: sparse.csr_array) -> None:

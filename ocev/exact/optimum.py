@@ -8,25 +8,26 @@ import numpy as np
 import pandas as pd
 
 from ocev.errors import ConvergenceWarning, ScenarioError
-from ocev.exact.infeasibility import Lookout, explain
-from ocev.exact.master import Master
+from ocev.exact.infeasibility import InfeasibilityCheck, explain
+from ocev.exact.master import RestrictedMaster
 from ocev.exact.reachability import require_possible_trips
 from ocev.model.scenario import Scenario
 from ocev.support.progress import Progress
 from ocev.transport import itineraries
 from ocev.transport.expansion import Expansion
 from ocev.transport.passes import Passes
-from ocev.transport.prices import Search, State
+from ocev.transport.prices import DualIterate, DualSolver
 from ocev.transport.solution import Solution
+from ocev.transport.storage import RawSolution
 
 GAP = 1e-10  # relative, between the cost and its lower bound
 CONGESTED_GAP = 1e-7  # a curved cost is only ever approached
-MOST_CONGESTED = 2000  # slots; each has its own curve in the linear program
+MAX_CONGESTED = 2000  # slots; each has its own curve in the linear program
 FEW_CONGESTED = 300  # slots; beyond this their curves dominate the linear program
-FINE = 0.02  # of the natural ε: a guide this close pays where there are more
+FINE = 0.02  # of the natural ε: a warm start this close pays where there are more
 TOLERANCE = 1e-6  # vehicles
-_GUIDE_PASSES = 1000
-_GUIDE_TOLERANCE = 0.02
+_WARM_START_PASSES = 1000
+_WARM_START_TOLERANCE = 0.02
 
 
 def solve_exact(scenario: Scenario, *, progress: bool | None = None) -> Solution:
@@ -39,24 +40,24 @@ def solve_exact(scenario: Scenario, *, progress: bool | None = None) -> Solution
     supply = expansion.limits.supply
     with Passes(expansion) as passes, Progress(progress) as status:
         require_possible_trips(passes)
-        state, master = guide(passes), Master(passes)
-        if (congested := supply.congested(state.loads)) > MOST_CONGESTED:
+        state, master = warm_start(passes), RestrictedMaster(passes)
+        if (congested := supply.congested(state.loads)) > MAX_CONGESTED:
             raise ScenarioError(
                 f"solve_exact cannot take the column 'congestion' on {congested:,} busy "
-                "road-steps; "
-                f"its limit is {MOST_CONGESTED:,}. Use solve at a small epsilon, whose lower_bound "
-                "proves the gap, or keep congestion on the main roads only."
+                f"road-steps; its limit is {MAX_CONGESTED:,}. Use solve at a small epsilon, whose "
+                "lower_bound proves the gap, or keep congestion on the main roads only."
             )
         if congested > FEW_CONGESTED:
-            state = guide(passes, FINE)
+            state = warm_start(passes, FINE)
         master.start(state.epsilon, state.prices)
-        if not master.settle(CONGESTED_GAP if supply.scale.any() else GAP, status.update):
+        if not master.solve(CONGESTED_GAP if supply.scale.any() else GAP, status.update):
             explain(passes, master.prices)
 
     used = np.flatnonzero(master.vehicles > 0)
     rows, vehicles, cost = master.rows[used], master.vehicles[used], master.value()
     trips, first_rows = np.unique(expansion.trip_of_row, return_index=True)
-    listed, moves = itineraries.tables(expansion, rows, first_rows[trips >= 0][rows[:, 0]])
+    row_of_trip = first_rows[trips >= 0]
+    listed, moves = itineraries.tables(expansion, rows, row_of_trip[rows[:, 0]])
     unmet = np.bincount(rows[:, 0], vehicles, len(master.demand)) - master.demand
     excess = master.loads - supply.capacity
     slack = excess[(master.prices > 1e-9) & (supply.scale == 0)]
@@ -75,14 +76,25 @@ def solve_exact(scenario: Scenario, *, progress: bool | None = None) -> Solution
         "itineraries": listed.assign(vehicles=vehicles),
         "moves": moves,
     }
-    outcome = converged, residual, cost, cost, passes.states
-    flows = master.loads.reshape(shape), master.prices.reshape(shape)
-    solution = Solution(scenario, 0.0, TOLERANCE, *outcome, *flows, tables)
-    vars(solution)["lower_bound"] = master.bound
-    return solution
+    return Solution(
+        scenario=scenario,
+        epsilon=0.0,
+        tolerance=TOLERANCE,
+        converged=converged,
+        residual=residual,
+        cost=cost,
+        objective=cost,
+        states=passes.states,
+        raw=RawSolution(
+            loads=master.loads.reshape(shape),
+            prices=master.prices.reshape(shape),
+            tables=tables,
+            lower_bound=master.bound,
+        ),
+    )
 
 
-def guide(passes: Passes, share: float = 0.5) -> State:
+def warm_start(passes: Passes, share: float = 0.5) -> DualIterate:
     """A rough regularised solution, whose itineraries nearly solve the linear program already."""
-    search = Search(passes, _GUIDE_PASSES, stalled=Lookout(passes))
-    return search.run(share * search.natural_epsilon(), _GUIDE_TOLERANCE)
+    dual = DualSolver(passes, _WARM_START_PASSES, stalled=InfeasibilityCheck(passes))
+    return dual.run(share * passes.expansion.natural_epsilon(), _WARM_START_TOLERANCE)

@@ -14,7 +14,7 @@ from ocev.support import machine
 from ocev.transport.expansion import Expansion
 from ocev.transport.passes import Passes
 
-_NAMED = 5  # trips that a message spells out
+_MAX_NAMED = 5  # trips that a message spells out
 _GAPS_LOCATED = 50  # finding a battery's gap takes a search for each trip
 
 
@@ -30,8 +30,8 @@ def impossible_trips(passes: Passes) -> pd.DataFrame:
     columns = ["reason", "needs", "detail"]
     if not len(rows):
         return pd.DataFrame(columns=columns)
-    trips, atlas = expansion.scenario.trips.iloc[rows], _Atlas(expansion)
-    found = pd.DataFrame(map(atlas.explain, trips.to_dict("records")), trips.index, columns)
+    trips, network = expansion.scenario.trips.iloc[rows], _StaticNetwork(expansion)
+    found = pd.DataFrame(map(network.explain, trips.to_dict("records")), trips.index, columns)
     return trips[["origin", "destination", "charge", "vehicles"]].join(found).rename_axis("trip")
 
 
@@ -42,10 +42,10 @@ def require_possible_trips(passes: Passes) -> None:
     lines = [
         f"Trips, row {row} ({trip['origin']} → {trip['destination']}, charge {trip['charge']}): "
         + trip["detail"]
-        for row, trip in trips.head(_NAMED).to_dict("index").items()
+        for row, trip in trips.head(_MAX_NAMED).to_dict("index").items()
     ]
-    if len(trips) > _NAMED:
-        lines.append(f"And {len(trips) - _NAMED:,} more: see the error's table `trips`.")
+    if len(trips) > _MAX_NAMED:
+        lines.append(f"And {len(trips) - _MAX_NAMED:,} more: see the error's table `trips`.")
     if len(trips) > 1 and (trips["reason"] == "horizon").all():
         lines.append(f"Together they need until step {trips['needs'].max():.0f}.")
     count = "A trip" if len(trips) == 1 else f"{len(trips):,} trips"
@@ -53,7 +53,7 @@ def require_possible_trips(passes: Passes) -> None:
     raise InfeasibleError("\n".join([head, *lines]), "trip", trips)
 
 
-class _Atlas:
+class _StaticNetwork:
     """The network with time left out: a move counts as open if it ever is."""
 
     def __init__(self, expansion: Expansion) -> None:
@@ -84,8 +84,8 @@ class _Atlas:
         if np.isinf(steps):
             self.gaps += 1
             where = self._gap(origin, end, trip) if self.gaps <= _GAPS_LOCATED else ""
-            mend = "Add a station there, or start with more charge."
-            return "battery", np.nan, f"the battery cannot bridge a gap{where}. {mend}"
+            advice = "Add a station there, or start with more charge."
+            return "battery", np.nan, f"the battery cannot bridge a gap{where}. {advice}"
         needs, horizon = max(trip["earliest"], 1) + int(steps), self.scenario.horizon
         if needs <= np.fmin(trip["latest"], horizon):
             detail = "every way there meets a closure. Shorten one, or allow the trip more steps."

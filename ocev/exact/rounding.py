@@ -7,20 +7,20 @@ from collections.abc import Callable
 import highspy
 import numpy as np
 
-from ocev.exact.master import FEASIBLE, Master
+from ocev.exact.master import FEASIBLE, RestrictedMaster
 from ocev.transport.limits import Supply
 
 WHOLE = 1e-6  # this close to a whole number counts as one
-_MOST_NODES = 500  # a count, not a time, so that the same seed gives the same plan
+_MAX_NODES = 500  # a count, not a time, so that the same seed gives the same plan
 _REROUTE_SWEEPS = 20
 _DIVE_ROUNDS = 4  # of new columns after each fixing
 
 
-def dive(master: Master, gap: float, report: Callable[[str], None]) -> np.ndarray | None:
+def dive(master: RestrictedMaster, gap: float, report: Callable[[str], None]) -> np.ndarray | None:
     """Fix whole vehicles to itineraries, a batch at a time, and let the rest route around them."""
     fixed = np.zeros(0)
     try:
-        while master.fits():
+        while master.is_feasible():
             vehicles = master.vehicles
             fixed = np.floor(vehicles + WHOLE)
             fractional = np.flatnonzero(vehicles - fixed > WHOLE)
@@ -31,20 +31,22 @@ def dive(master: Master, gap: float, report: Callable[[str], None]) -> np.ndarra
                 break
             _set_least(master, fixed)
             master.optimise(gap, _DIVE_ROUNDS)
-            if not master.fits():
+            if not master.is_feasible():
                 master.optimise(gap, 10 * _DIVE_ROUNDS)
         return None
     finally:
         _set_least(master, 0 * fixed)
 
 
-def branch(master: Master, incumbent: np.ndarray | None) -> tuple[np.ndarray | None, bool]:
+def branch(
+    master: RestrictedMaster, incumbent: np.ndarray | None
+) -> tuple[np.ndarray | None, bool]:
     """The best whole plan over the master's itineraries, and whether the search was complete."""
-    highs, count = master.highs, len(master.extra)
+    highs, count = master.highs, len(master.slack)
     highs.changeColsBounds(count, np.arange(count), np.zeros(count), np.zeros(count))
     integer = np.full(len(master.columns), highspy.HighsVarType.kInteger)
     highs.changeColsIntegrality(len(integer), master.columns, integer)
-    for name, value in {"mip_rel_gap": 0.0, "mip_max_nodes": _MOST_NODES}.items():
+    for name, value in {"mip_rel_gap": 0.0, "mip_max_nodes": _MAX_NODES}.items():
         highs.setOptionValue(name, value)
     # Every slot that these itineraries could overload needs its row now.
     most = master.usage.T @ master.demand[master.rows[:, 0]]
@@ -64,7 +66,7 @@ def branch(master: Master, incumbent: np.ndarray | None) -> tuple[np.ndarray | N
     return np.round(np.array(highs.getSolution().col_value)[master.columns]), complete
 
 
-def reroute(master: Master, vehicles: np.ndarray, supply: Supply) -> np.ndarray:
+def reroute(master: RestrictedMaster, vehicles: np.ndarray, supply: Supply) -> np.ndarray:
     """Move single vehicles to other itineraries of their trip while the true cost falls."""
     vehicles, usage = _padded(master, vehicles), master.usage
     costs, loads = master.costs - usage @ master.toll, usage.T @ vehicles
@@ -101,11 +103,11 @@ def reroute(master: Master, vehicles: np.ndarray, supply: Supply) -> np.ndarray:
     return vehicles
 
 
-def _padded(master: Master, vehicles: np.ndarray) -> np.ndarray:
+def _padded(master: RestrictedMaster, vehicles: np.ndarray) -> np.ndarray:
     return np.pad(vehicles, (0, len(master.columns) - len(vehicles)))
 
 
-def _round_some_up(master: Master, fixed: np.ndarray, fractional: np.ndarray) -> int:
+def _round_some_up(master: RestrictedMaster, fixed: np.ndarray, fractional: np.ndarray) -> int:
     """Round up the largest fractions, as far as their trips and their slots have room."""
     fraction = (master.vehicles - fixed)[fractional]
     left = master.demand - np.bincount(master.rows[:, 0], fixed, len(master.demand))
@@ -123,6 +125,6 @@ def _round_some_up(master: Master, fixed: np.ndarray, fractional: np.ndarray) ->
     return rounded
 
 
-def _set_least(master: Master, least: np.ndarray) -> None:
+def _set_least(master: RestrictedMaster, least: np.ndarray) -> None:
     count = len(least)
     master.highs.changeColsBounds(count, master.columns[:count], least, np.full(count, np.inf))

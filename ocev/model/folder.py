@@ -11,7 +11,7 @@ import pandas as pd
 
 from ocev.errors import ScenarioError, closest
 from ocev.model import schema
-from ocev.model.scenario import SETTINGS, Scenario
+from ocev.model.schema import SETTINGS
 from ocev.model.table import Table, heading
 from ocev.model.table_files import SUFFIXES, find_file, read_table, read_workbook, table_from_rows
 from ocev.support.files import PathLike, read_text, write_csv, write_text
@@ -19,11 +19,8 @@ from ocev.support.files import PathLike, read_text, write_csv, write_text
 FORMAT = 1  # what a scenario.toml with no `format` key is
 
 
-def read_scenario(folder: PathLike, *, encoding: str | None = None) -> Scenario:
-    """Read a scenario from a folder, or from an .xlsx workbook with a sheet per table.
-
-    `encoding` names the code page of files that are not Unicode; the default is Windows-1252.
-    """
+def read_folder(folder: PathLike, encoding: str | None) -> dict[str, Any]:
+    """The tables and settings, as the arguments of `Scenario`."""
     path = Path(folder)
     if path.is_dir() and not find_file(path, "roads", (*SUFFIXES, ".xlsx")):
         books = [book for book in path.glob("*.xlsx") if not book.name.startswith("~$")]
@@ -37,14 +34,15 @@ def read_scenario(folder: PathLike, *, encoding: str | None = None) -> Scenario:
     for name in ("roads", "trips"):
         if name not in tables:
             raise ScenarioError(f"{path} has no table of {name} ({name}.csv, or a sheet). Add it.")
-    arguments: dict[str, Any] = tables | settings
-    return Scenario(**arguments)
+    return tables | settings
 
 
-def write_scenario(scenario: Scenario, folder: PathLike) -> None:
+def write_folder(
+    folder: PathLike, tables: dict[str, pd.DataFrame], settings: dict[str, Any]
+) -> None:
     folder = Path(folder)
     for name, columns in schema.TABLES.items():
-        frame = getattr(scenario, name)
+        frame = tables[name]
         path = folder / f"{name}.csv"
         if name not in schema.CORE and frame.empty and not path.exists():
             continue
@@ -53,8 +51,7 @@ def write_scenario(scenario: Scenario, folder: PathLike) -> None:
             if unused and not _needed(column, frame):
                 del frame[column]
         write_csv(frame, path)
-    settings = {name: getattr(scenario, name) for name in SETTINGS}
-    if scenario.arrival_weight == 1:
+    if settings["arrival_weight"] == 1:
         del settings["arrival_weight"]
     lines = [
         f"{key} = {json.dumps(value)}\n" for key, value in settings.items() if value is not None

@@ -10,13 +10,14 @@ import pandas as pd
 
 from ocev.errors import ScenarioError, suggestion
 from ocev.model import schema
+from ocev.model.folder import read_folder, write_folder
+from ocev.model.schema import SETTINGS
 from ocev.model.table import Table, all_whole
 from ocev.support.files import PathLike
 
 TableLike: TypeAlias = pd.DataFrame | Mapping[str, Any] | Table | None
 Columns = dict[str, np.ndarray]
 
-SETTINGS = ("max_charge", "horizon", "arrival_weight", "geographic")
 _NODE_COLUMNS = [
     (name, column)
     for name, columns in schema.TABLES.items()
@@ -26,12 +27,11 @@ _NODE_COLUMNS = [
 
 
 def _table(name: str) -> Any:
-    return property(
-        lambda self: pd.DataFrame(
-            {c: v.copy() for c, v in self._columns[name].items()}, copy=False
-        ),
-        doc=f"A copy of the {name}.",
-    )
+    def copy(scenario: Scenario) -> pd.DataFrame:
+        columns = scenario._columns[name]  # noqa: SLF001 (this is a method of Scenario)
+        return pd.DataFrame({column: v.copy() for column, v in columns.items()}, copy=False)
+
+    return property(copy, doc=f"A copy of the {name}.")
 
 
 class Scenario:
@@ -103,9 +103,8 @@ class Scenario:
 
     def write(self, folder: PathLike) -> None:
         """Write scenario.toml and one CSV per table, for `read_scenario`."""
-        from ocev.model.folder import write_scenario
-
-        write_scenario(self, folder)
+        tables = {name: getattr(self, name) for name in schema.TABLES}
+        write_folder(folder, tables, {name: getattr(self, name) for name in SETTINGS})
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A Scenario is immutable. Use scenario.replace({name}=...).")
@@ -114,13 +113,14 @@ class Scenario:
         """Whether the two state the same problem; columns that ocev does not know don't count."""
         if not isinstance(other, Scenario):
             return NotImplemented
-        return all(getattr(self, name) == getattr(other, name) for name in SETTINGS) and all(
-            np.array_equal(
-                self._columns[name][column].astype(str), other._columns[name][column].astype(str)
-            )
-            for name, columns in schema.TABLES.items()
-            for column in columns
-        )
+        if any(getattr(self, name) != getattr(other, name) for name in SETTINGS):
+            return False
+        for name, columns in schema.TABLES.items():
+            ours, theirs = getattr(self, name), getattr(other, name)
+            for column in columns:
+                if not np.array_equal(ours[column].to_numpy(str), theirs[column].to_numpy(str)):
+                    return False
+        return True
 
     def __repr__(self) -> str:
         sizes = ", ".join(
@@ -131,6 +131,14 @@ class Scenario:
             f"Scenario({sizes}, {self.trips['vehicles'].sum():,.10g} vehicles, "
             f"max_charge={self.max_charge}, horizon={self.horizon})"
         )
+
+
+def read_scenario(folder: PathLike, *, encoding: str | None = None) -> Scenario:
+    """Read a scenario from a folder, or from an .xlsx workbook with a sheet per table.
+
+    `encoding` names the code page of files that are not Unicode; the default is Windows-1252.
+    """
+    return Scenario(**read_folder(folder, encoding))
 
 
 def round_demand(scenario: Scenario) -> Scenario:

@@ -80,6 +80,8 @@ TABLES: dict[str, dict[str, Column]] = {
     "feeders": {"feeder": Column("text"), "limit": Column("real", infinite=True), **_SPAN},
 }
 
+SETTINGS = ("max_charge", "horizon", "arrival_weight", "geographic")
+
 # Blank means "to the horizon", so these are held as floats, but they count steps.
 _WHOLE_OR_BLANK = {"latest", "last"}
 # Written out even where they hold only the default.

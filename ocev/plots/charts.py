@@ -14,7 +14,7 @@ from ocev.plots.style import BLACK, COLOURS, RED, axes_or_new, plain, styled
 from ocev.transport.solution import Solution
 
 _SIZE = (7.5, 3.4)
-_MOST_LINES = 6
+_MAX_LINES = 6
 
 
 @styled
@@ -48,7 +48,7 @@ def _load(solution: Solution, kind: str, names: list, label: str, ax: Axes | Non
     figure, ax = axes_or_new(ax, _SIZE)
     load, capacity, _ = (table.to_numpy().T for table in solution.usage(kind))
     steps = np.arange(1, solution.scenario.horizon)
-    busiest = np.sort(np.argsort(-load.sum(axis=1), kind="stable")[:_MOST_LINES])
+    busiest = np.sort(np.argsort(-load.sum(axis=1), kind="stable")[:_MAX_LINES])
     shared = len(np.unique(capacity[busiest], axis=0)) == 1
     keys = []
     for row, colour in zip(busiest, COLOURS, strict=False):
@@ -58,7 +58,7 @@ def _load(solution: Solution, kind: str, names: list, label: str, ax: Axes | Non
         )
     if np.isfinite(capacity[busiest]).any():
         keys.append(Line2D([], [], color=BLACK, linestyle="--", linewidth=1, label="capacity"))
-    title = f"busiest {_MOST_LINES} of {len(names)}" if len(names) > _MOST_LINES else kind
+    title = f"busiest {_MAX_LINES} of {len(names)}" if len(names) > _MAX_LINES else kind
     ax.legend(
         handles=keys,
         title=title if names else f"no {kind}s",

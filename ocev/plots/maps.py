@@ -209,7 +209,7 @@ def _rows_by_steps(
 
 @styled
 def bottlenecks(solution: Solution, *, ax: Axes | None = None) -> Figure:
-    """The limits that bind, coloured by what more capacity would save; the dearest are numbered."""
+    """The limits that bind, coloured by what more capacity would save; the first are numbered."""
     scenario = solution.scenario
     figure, ax, canvas = _map(scenario, ax)
     table = solution.bottlenecks().query("kind != 'feeder'")

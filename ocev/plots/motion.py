@@ -16,10 +16,10 @@ from ocev.plots.style import group_titles, styled
 from ocev.support.files import PathLike, replacing
 from ocev.transport.solution import Solution
 
-_MOST_FRAMES = 100
+_MAX_FRAMES = 100
 
 
-class _Stage:
+class _FrameRenderer:
     """A map whose background is drawn once, and whose vehicles are drawn for any step and group."""
 
     @styled
@@ -58,9 +58,9 @@ class _Stage:
 
 def animate(solution: Solution, path: PathLike) -> None:
     """Write a GIF of the fleet, step by step."""
-    stage, horizon = _Stage(solution), solution.scenario.horizon
-    steps = np.unique(np.linspace(0, horizon, _MOST_FRAMES).round().astype(int))
-    frames = [stage.frame(step) for step in steps]
+    renderer, horizon = _FrameRenderer(solution), solution.scenario.horizon
+    steps = np.unique(np.linspace(0, horizon, _MAX_FRAMES).round().astype(int))
+    frames = [renderer.frame(step) for step in steps]
     sample = np.vstack([np.asarray(frame) for frame in frames[:: max(len(frames) // 4, 1)]])
     palette = Image.fromarray(sample).quantize(96, Image.Quantize.FASTOCTREE)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
@@ -74,16 +74,16 @@ class Slider:
     def __init__(self, solution: Solution) -> None:
         import ipywidgets
 
-        stage, horizon = _Stage(solution), solution.scenario.horizon
+        renderer, horizon = _FrameRenderer(solution), solution.scenario.horizon
         self.step = ipywidgets.IntSlider(horizon // 3, min=0, max=horizon, description="step")
         self.group = ipywidgets.ToggleButtons(
-            options=list(stage.groups), style={"button_width": "auto"}
+            options=list(renderer.groups), style={"button_width": "auto"}
         )
-        self.image = ipywidgets.Image(format="png", width=stage.screen.get_width_height()[0])
+        self.image = ipywidgets.Image(format="png", width=renderer.screen.get_width_height()[0])
         self.widget = ipywidgets.VBox([self.step, self.group, self.image])
 
         def redraw(change: object = None) -> None:
-            self.image.value = stage.png(self.step.value, self.group.value)
+            self.image.value = renderer.png(self.step.value, self.group.value)
 
         for control in (self.step, self.group):
             control.observe(redraw, "value")

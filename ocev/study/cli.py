@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ocev import __version__
+from ocev.support.provenance import __version__
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -92,8 +92,15 @@ def _sweep(options: argparse.Namespace) -> int:
             raise ScenarioError(f"--set {setting}: give each parameter once, as NAME=A,B.")
         grid[name] = parameters.parse(f"[{values}]")
     output = options.output or Path("runs", Path(options.notebook).stem)
-    where = {"output": output, "workers": options.workers, "scheduler": options.scheduler}
-    table = sweeps.sweep(options.notebook, grid, **where, inputs=options.input, progress=True)
+    table = sweeps.sweep(
+        options.notebook,
+        grid,
+        output=output,
+        workers=options.workers,
+        scheduler=options.scheduler,
+        inputs=options.input,
+        progress=True,
+    )
     shown = [*grid, "status", *(["cost"] if "cost" in table else [])]
     print(table[shown].to_string(index=False, na_rep=""))
     for point in table.query("status != 'ok'").to_dict("records"):

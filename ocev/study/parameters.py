@@ -63,11 +63,11 @@ def refuse_unknown(given: Iterable[str], known: Iterable[str]) -> None:
 def parse(text: str) -> Any:
     """Text as YAML, where 1e-3 is a number too, and None is None."""
 
-    def mend(value: Any) -> Any:
+    def typed(value: Any) -> Any:
         if isinstance(value, list | tuple):
-            return [mend(item) for item in value]
+            return [typed(item) for item in value]
         if isinstance(value, dict):
-            return {mend(key): mend(item) for key, item in value.items()}
+            return {typed(key): typed(item) for key, item in value.items()}
         if not isinstance(value, str):
             return value
         try:
@@ -76,10 +76,10 @@ def parse(text: str) -> Any:
             return value
 
     try:
-        return mend(ast.literal_eval(text))
+        return typed(ast.literal_eval(text))
     except (ValueError, SyntaxError, TypeError):
         try:
-            return mend(yaml.safe_load(text))
+            return typed(yaml.safe_load(text))
         except yaml.YAMLError:
             raise ScenarioError(f"{text!r} cannot be read as a value or a list.") from None
 

@@ -12,14 +12,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import ocev
 from ocev.study.execute import execute
-from ocev.study.run import RECORD
 from ocev.support import provenance
 from ocev.support.files import shipped
 
 Files = dict[str, bytes]
 RESULT = "result.json"
+RECORD = "record"  # a notebook's results are in data/<name>.record.json
 FORMAT = 1
 
 
@@ -29,7 +28,7 @@ def digest(parts: Iterable[bytes]) -> str:
 
 def code_digest() -> str:
     """Of ocev's source and the data that it ships."""
-    sources = sorted(Path(ocev.__file__).parent.rglob("*.py"))
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     data = sorted(shipped("data").glob("paper_*.csv"))
     return digest(path.read_bytes().replace(b"\r\n", b"\n") for path in sources + data)
 
@@ -53,23 +52,12 @@ def write_tree(path: Path, files: Files) -> None:
 class Point:
     """`inputs` maps each path that the notebook reads, as it is spelt there, to its contents."""
 
+    key: str  # changes whenever the result could
     notebook: str
     parameters: dict[str, Any]
     defaults: dict[str, Any]
     inputs: dict[str, Files]
     code: str
-
-    def key(self) -> str:
-        cells = [
-            (cell["cell_type"], "".join(cell["source"]), cell["metadata"].get("tags"))
-            for cell in json.loads(self.notebook)["cells"]
-        ]
-        contents = {
-            path: {name: digest([data]) for name, data in files.items()}
-            for path, files in self.inputs.items()
-        }
-        facts = [cells, sorted(self.parameters.items()), contents, self.code, provenance.versions()]
-        return digest([json.dumps(facts).encode()])[:16]
 
 
 def run_point(

@@ -9,9 +9,8 @@ import nbformat
 
 from ocev.errors import ScenarioError
 from ocev.study.execute import execute
-from ocev.study.sweeps import find_notebook
+from ocev.study.planning import find_notebook
 from ocev.support.files import shipped, write_text
-from ocev.support.progress import TRANSIENT
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 
@@ -38,7 +37,7 @@ def run_study(output: Path, only: Sequence[str] = ()) -> Iterator[tuple[str, str
 
 
 def _tidied(path: Path) -> str:
-    """Without what belongs to one execution: paths, times, status lines and live widgets."""
+    """Without what belongs to one execution: paths, times and live widgets."""
     notebook = nbformat.read(path, as_version=4)
     notebook.metadata = {
         "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
@@ -51,7 +50,6 @@ def _tidied(path: Path) -> str:
         cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
     for count, cell in enumerate((c for c in notebook.cells if c.cell_type == "code"), 1):
         cell.execution_count = count
-        cell.outputs = [o for o in cell.outputs if TRANSIENT not in o.get("metadata", {})]
         for output in cell.outputs:
             output.get("data", {}).pop(_WIDGET, None)
             if "execution_count" in output:

@@ -11,10 +11,11 @@ from typing import Any
 import pandas as pd
 
 from ocev.study import parameters
+from ocev.study.points import RECORD
+from ocev.study.sweeps import sweep
 from ocev.support import provenance
 from ocev.support.files import replacing, write_csv, write_text
 
-RECORD = "record"  # data/<name>.record.json
 _INJECTED = "# Parameters\n"  # how the cell that papermill adds begins
 
 
@@ -69,8 +70,6 @@ class Run:
 
     def sweep(self, notebook: str, grid: Mapping[str, Iterable[Any]]) -> pd.DataFrame:
         """Run `ocev.sweep` under this run's folder. Raises if a point's status is failed."""
-        from ocev.study.sweeps import sweep
-
         table = sweep(notebook, grid, output=self.path("runs", self.name))
         if len(failed := table.query("status == 'failed'")):
             raise RuntimeError(

@@ -1,66 +1,100 @@
-"""A line of status that rewrites itself, in a notebook or a terminal."""
+"""Progress, by tqdm, for a person who is watching: in a terminal or in a live notebook."""
 
 from __future__ import annotations
 
 import sys
-import time
 from typing import Any
 
-TRANSIENT = "ocev_status"  # marks such outputs, for the study to drop from its notebooks
+from tqdm import tqdm
+
 _QUIET_SECONDS = 1.0
-_SECONDS_BETWEEN = 0.2
+_COUNTED = "{desc} {bar:20} {n_fmt}/{total_fmt} [{elapsed}<{remaining}]"
+_OPEN_ENDED = "{desc} [{elapsed}]"
 
 
-def _in_notebook() -> bool:
-    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
+class _CellOutput:
+    """A stream whose last line shows under a notebook's cell.
+
+    tqdm's own widget, and text on stderr, would stay in the saved notebook and fail under nbval.
+    """
+
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        self._display: Any = None
+
+    def write(self, text: str) -> None:
+        from IPython.display import display
+
+        content = {"text/plain": text.strip()} if text.strip() else {}
+        if self._display:
+            self._display.update(content, raw=True)
+        elif content:
+            self._display = display(content, raw=True, display_id=True)
 
 
-def _show(text: str, handle: Any = None) -> Any:
-    """Status depends on timing, so it only ever updates an empty output: nbval sees no text."""
-    from IPython.display import display
-
-    handle = handle or display({}, raw=True, display_id=True)
-    handle.update({"text/markdown": text} if text else {}, raw=True, metadata={TRANSIENT: True})
-    return handle
-
-
-def notify(text: str) -> None:
-    if _in_notebook():
-        _show(text)
-    else:
-        print(text, file=sys.stderr, flush=True)
+def _stream(forced: bool) -> Any:
+    """Where to show progress, or None. Under papermill and nbval nobody is there to see it."""
+    ipython = sys.modules.get("IPython")
+    kernel = getattr(ipython and ipython.get_ipython(), "kernel", None)
+    if kernel is None:
+        return sys.stderr if sys.stderr and (forced or sys.stderr.isatty()) else None
+    attended = kernel.get_parent().get("content", {}).get("allow_stdin", True)
+    return _CellOutput() if attended else None
 
 
 class Progress:
-    """`show` is True, False, or None: in a notebook or a terminal, once a second has passed."""
+    """`show` is True, False, or None: where somebody watches, once a second has passed.
 
-    def __init__(self, show: bool | None) -> None:
-        watched = _in_notebook() or bool(sys.stderr and sys.stderr.isatty())
-        self._on = watched if show is None else show
-        self._due = time.monotonic() + (0 if show else _QUIET_SECONDS)
-        self._handle: Any = None
-        self._width = 0
+    With a `total` it is a bar, and otherwise a line of status. Use it in a `with` block.
+    """
+
+    def __init__(
+        self, show: bool | None, text: str = "", total: int | None = None, done: int = 0
+    ) -> None:
+        stream = None if show is False else _stream(forced=bool(show))
+        self._waits = not show
+        self._bar = tqdm(
+            desc=text,
+            total=total,
+            initial=done,
+            file=stream,
+            disable=stream is None,
+            delay=_QUIET_SECONDS if self._waits else 0,
+            miniters=0,
+            leave=False,
+            bar_format=_COUNTED if total else _OPEN_ENDED,
+        )
 
     def __enter__(self) -> Progress:
         return self
 
     def __exit__(self, *error: object) -> None:
-        if self._handle:
-            _show("", self._handle)
-        elif self._width:
-            wipe = f"\r{' ' * self._width}\r"
-            print(wipe if sys.stderr.isatty() else "\n", end="", file=sys.stderr, flush=True)
+        self._bar.close()
 
-    def update(self, text: str, force: bool = False) -> None:
-        if not self._on or (time.monotonic() < self._due and not force):
-            return
-        self._due = time.monotonic() + _SECONDS_BETWEEN
-        if _in_notebook():
-            self._handle = _show(text, self._handle)
-        else:
-            print("\r" + text.ljust(self._width), end="", file=sys.stderr, flush=True)
-            self._width = len(text)
+    def update(self, text: str) -> None:
+        self._bar.set_description_str(text, refresh=not self._waits)
+        self._bar.update(0)
+        self._waits = True  # from here on, tqdm decides when to redraw
 
-    def bar(self, done: int, total: int, what: str) -> None:
-        filled = 20 * done // max(total, 1)
-        self.update(f"{'█' * filled}{'░' * (20 - filled)} {done}/{total} {what}", force=True)
+    def advance(self) -> None:
+        self._bar.update()
+
+
+class Notice:
+    """A sentence that shows while something slow lasts. A terminal gets it once, and keeps it."""
+
+    def __init__(self, text: str) -> None:
+        self._text, self._stream = text, None
+
+    def show(self) -> None:
+        first = self._stream is None
+        self._stream = self._stream or _stream(forced=True)
+        if isinstance(self._stream, _CellOutput):
+            self._stream.write(self._text)
+        elif self._stream and first:
+            tqdm.write(self._text, self._stream)
+
+    def hide(self) -> None:
+        if isinstance(self._stream, _CellOutput):
+            self._stream.write("")

@@ -6,7 +6,7 @@ import platform
 from functools import cache
 from importlib import metadata
 
-from ocev import __version__
+__version__ = "0.1.0"
 
 _PACKAGES = ("numpy", "scipy", "pandas", "numba", "highspy", "matplotlib", "papermill")
 

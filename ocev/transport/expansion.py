@@ -24,17 +24,19 @@ from ocev.model.scenario import Scenario
 from ocev.support import machine
 from ocev.transport.limits import Limits
 
-MOST_STEPS_OR_LEVELS = 32_000  # the kernels hold both in 16 bits
-_BYTES_PER_ARC_STEP = (
-    300  # costs, weights, each batch's flows, prices, capacities and the usage matrix
-)
+MAX_STEPS_OR_LEVELS = 32_000  # the kernels hold both in 16 bits
+_BYTES_PER_ARC_STEP = 300  # costs, weights, flows, prices, capacities and the usage matrix
 _BYTES_PER_CELL = 20  # a band, and its pruned copy
 
 # Charge ranges are half-open: low ≤ charge < high.
 ARC = np.dtype([(name, "i4") for name in ("other", "steps", "shift", "low", "high", "index")])
 TRIP = np.dtype([("origin", "i4"), ("charge", "i4"), ("earliest", "i4"), ("vehicles", "f8")], True)
+# A group may stop at two places: its `destination` node, and the `sink` at which roads enter that.
 GROUP = np.dtype(
-    [(name, "i4") for name in ("sink", "twin", "latest", "reserve", "first_trip", "end_trip")]
+    [
+        (name, "i4")
+        for name in ("sink", "destination", "latest", "reserve", "first_trip", "end_trip")
+    ]
 )
 
 
@@ -92,6 +94,12 @@ class Expansion:
     def node_numbers(self, labels: pd.Series) -> np.ndarray:
         return self._index.get_indexer(pd.Index(labels))
 
+    def natural_epsilon(self) -> float:
+        """An ε at which prices are easy to find from nothing: half a typical unit of cost."""
+        cost = self.limits.move_cost[-1]
+        typical = float(np.median(cost[cost > 0])) if (cost > 0).any() else 0
+        return 0.5 * (max(typical, self.scenario.arrival_weight) or 1)
+
     def priced(self, prices: np.ndarray, weight: float = 1) -> np.ndarray:
         """`weight` × the cost of each arc-step, plus the prices of the slots that it uses."""
         cost = weight * self.cost if weight else np.where(np.isinf(self.cost), np.inf, 0.0)
@@ -104,9 +112,9 @@ class Expansion:
         machine.require_memory(
             self.memory, f"{steps:,} steps of {arcs:,} moves and {len(self.groups):,} destinations"
         )
-        if max(steps, levels) > MOST_STEPS_OR_LEVELS:
+        if max(steps, levels) > MAX_STEPS_OR_LEVELS:
             raise ScenarioError(
-                f"horizon and max_charge must be below {MOST_STEPS_OR_LEVELS:,}, whatever the "
+                f"horizon and max_charge must be below {MAX_STEPS_OR_LEVELS:,}, whatever the "
                 "memory. Coarsen the scenario: take longer steps or larger levels."
             )
 
@@ -134,9 +142,12 @@ class Expansion:
         roads = self.scenario.roads
         drain = roads["energy"].abs().sum() / max(roads["steps"].sum(), 1)
         gap = np.diff(keys[:, :4], axis=0, prepend=-1)
-        first = np.flatnonzero(gap[:, :3].any(axis=1) | (gap[:, 3] > max(64, drain * horizon)))
+        other_goal, far_charge = gap[:, :3].any(axis=1), gap[:, 3] > max(64, drain * horizon)
+        first = np.flatnonzero(other_goal | far_charge)
         self.groups = np.zeros(len(first), GROUP)
-        self.groups["twin"], self.groups["latest"], self.groups["reserve"] = keys[first, :3].T
+        self.groups["destination"], self.groups["latest"], self.groups["reserve"] = keys[
+            first, :3
+        ].T
         self.groups["sink"] = self.entry[keys[first, 0]]
         self.groups["first_trip"] = first
         self.groups["end_trip"] = np.append(first[1:], len(keys))[: len(first)]
@@ -159,7 +170,15 @@ class Expansion:
         ]
         arcs = np.ascontiguousarray(both, np.int32).view(ARC).ravel()
         longest = int(steps.max(initial=1))
-        self.graph = Graph(np.array(first), arcs, places, len(table), horizon, top + 1, longest)
+        self.graph = Graph(
+            first=np.array(first),
+            arcs=arcs,
+            places=places,
+            width=len(table),
+            horizon=horizon,
+            levels=top + 1,
+            longest=longest,
+        )
 
     def _road_arcs(self) -> np.ndarray:
         """Rows of (move, tail, head, steps, shift, low, high)."""
@@ -208,7 +227,8 @@ class Expansion:
         bounds = np.searchsorted(by_move[:, 0], np.arange(limits.move_cost.shape[1] + 1))
         counts = np.diff(bounds)[self.move]
         starts = np.cumsum(counts) - counts
-        entries = by_move[np.repeat(bounds[self.move] - starts, counts) + np.arange(counts.sum())]
+        offsets = np.repeat(bounds[self.move] - starts, counts)
+        entries = by_move[offsets + np.arange(counts.sum())]  # each arc's shares, arc after arc
         limit, delay = entries[:, 1].astype(np.int32), np.minimum(entries[:, 2], horizon)
         slots = np.minimum(step + delay.astype(np.int32), horizon) * limits.count + limit
         pointers = np.append(step * len(entries) + starts.astype(np.int32), np.int32(slots.size))

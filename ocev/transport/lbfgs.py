@@ -19,7 +19,7 @@ MEMORY = 60  # past steps kept
 FIRST_RADIUS = 2  # the largest change of a price in one step, in units of ε; it adapts
 SUFFICIENT_GAIN = 1e-4  # Armijo's constant
 ROUNDING = 1e-13  # relative error of the dual's value
-MOST_HALVINGS = 30
+MAX_BACKTRACKS = 30
 
 # prices -> (Σ vehicles × their trip's soft-minimum cost, loads)
 Evaluate = Callable[[np.ndarray], tuple[float, np.ndarray]]
@@ -35,7 +35,7 @@ class Point:
     gradient: np.ndarray
 
 
-class Ascent:
+class ProjectedLBFGS:
     """Keeps its past steps from one call to the next, while slots may be appended."""
 
     def __init__(self, epsilon: float) -> None:
@@ -101,7 +101,7 @@ class Ascent:
         if not 0 < longest < np.inf:
             return None
         length, best = min(1.0, self.radius / longest), None
-        for attempt in range(MOST_HALVINGS):
+        for attempt in range(MAX_BACKTRACKS):
             prices = np.maximum(point.prices + length * direction, 0)
             step = prices - point.prices
             slope = float((point.gradient * step).sum())
@@ -126,7 +126,6 @@ class Ascent:
             elif best:
                 break
             else:
-                length *= (
-                    float(np.clip(slope / (2 * (slope - gain)), 0.1, 0.5)) if gain < 0 else 0.5
-                )
+                peak = slope / (2 * (slope - gain)) if gain < 0 else 0.5  # of the fitted parabola
+                length *= float(np.clip(peak, 0.1, 0.5))
         return best

@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ocev.crew import Crew
 from ocev.support import machine
 from ocev.transport.expansion import Expansion
 from ocev.transport.kernels import bands, messages, tracing
@@ -33,7 +33,7 @@ class Evaluation:
     log_sums: np.ndarray  # by trip: log Σ exp(−priced cost / ε) over its itineraries
     flows: np.ndarray  # by arc-step
     unmet: float  # the most vehicles that a group fails to deliver
-    short: float  # levels missing on arrival, over all vehicles
+    shortfall: float  # levels missing on arrival, over all vehicles
     pruned: list[tuple[np.ndarray, np.ndarray]]  # by batch: cells that carry flow, and groups' ends
 
 
@@ -54,7 +54,10 @@ class Passes:
         self.expansion, self.graph = expansion, expansion.graph
         self.groups, self.trips = expansion.groups, expansion.trips
         self.modes = np.full(len(self.groups), PLAIN)
-        self._crew = Crew(max(1, min(machine.threads(), len(self.groups), _BATCHES)))
+        self._threads = max(1, min(machine.threads(), len(self.groups), _BATCHES))
+        self._pool = ThreadPoolExecutor(
+            self._threads
+        )  # the caller only waits, so Ctrl-C reaches it
         self._local = threading.local()
         self._stopped = False
         self._everything = np.arange(len(expansion.cost), dtype=np.int32)
@@ -70,7 +73,7 @@ class Passes:
 
     def __exit__(self, *error: object) -> None:
         self._stopped = True
-        self._crew.close()
+        self._pool.shutdown(wait=False, cancel_futures=True)
 
     def _find_bands(self) -> None:
         def find(g: int) -> tuple[np.ndarray, int, int]:
@@ -82,12 +85,12 @@ class Passes:
             padded = int(((widths + (WIDTH - 1)) // WIDTH).sum()) * WIDTH
             return _copy(out[begin:]), int(widths.sum()), padded
 
-        found = self._crew.map(find, range(len(self.groups)))
+        found = list(self._pool.map(find, range(len(self.groups))))
         self.cells = [cells for cells, _, _ in found]
         self.states = sum(states for _, states, _ in found)
         sizes = np.array([size for _, _, size in found], dtype=np.int64)
         self._length = int(sizes.max(initial=0))
-        needed = self.expansion.memory + self._crew.size * 2 * 8 * self._length
+        needed = self.expansion.memory + self._threads * 2 * 8 * self._length
         machine.require_memory(
             needed if self._length < _LARGEST_MESSAGE else np.inf,
             f"its {self.states:,} reachable states",
@@ -125,9 +128,8 @@ class Passes:
         tables = []
         for values in (cost, weight * self.expansion.arrival_cost):
             table = np.empty((2, len(values)))
-            np.maximum(
-                np.multiply(values, -1 / (epsilon or 1), out=table[1]), NOTHING, out=table[1]
-            )
+            np.multiply(values, -1 / (epsilon or 1), out=table[1])
+            np.maximum(table[1], NOTHING, out=table[1])
             if epsilon:
                 np.exp(table[1], out=table[0])
             tables.append(table)
@@ -138,7 +140,7 @@ class Passes:
         log_sums = np.empty(len(self.trips))
 
         def run(batch: np.ndarray) -> tuple[np.ndarray, float, float, Any]:
-            flows, unmet, short, kept = np.zeros(len(self._everything)), 0.0, 0.0, []
+            flows, unmet, shortfall, kept = np.zeros(len(self._everything)), 0.0, 0.0, []
             for g in batch:
                 with self._visit(g) as (group, cells, work):
                     mode, arrived, levels = messages.both_ways(
@@ -149,28 +151,30 @@ class Passes:
                         mode, self.graph, weights, cells, work, self._everything, flows
                     )
                     vehicles = self.trips["vehicles"][group["first_trip"] : group["end_trip"]]
-                    unmet, short = max(unmet, abs(arrived - vehicles.sum())), short + levels
+                    unmet, shortfall = max(unmet, abs(arrived - vehicles.sum())), shortfall + levels
                     if least:
-                        out, floor = self._scratch()[1], max(least * min(vehicles.min(), 1), 1e-300)
-                        cells = _copy(out[: bands.prune(mode, self.graph, cells, work, floor, out)])
+                        floor = max(least * min(vehicles.min(), 1), 1e-300)
+                        out = self._scratch()[1]
+                        count = bands.prune(mode, self.graph, cells, work, floor, out)
+                        cells = _copy(out[:count])
                     kept.append(cells)
             joined = np.concatenate([part.view(np.uint8) for part in kept])
-            return flows, unmet, short, (joined.view(CELL), np.cumsum([0, *map(len, kept)]))
+            return flows, unmet, shortfall, (joined.view(CELL), np.cumsum([0, *map(len, kept)]))
 
-        total, most_unmet, all_short, pruned = np.zeros(len(self._everything)), 0.0, 0.0, []
-        for flows, unmet, short, kept in self._crew.map(run, self.batches):
+        total, most_unmet, all_shortfall, pruned = np.zeros(len(self._everything)), 0.0, 0.0, []
+        for flows, unmet, shortfall, kept in self._pool.map(run, self.batches):
             total += flows
-            most_unmet, all_short = max(most_unmet, unmet), all_short + short
+            most_unmet, all_shortfall = max(most_unmet, unmet), all_shortfall + shortfall
             pruned.append(kept)
         total[weights.arcs[1] == NOTHING] = 0  # the lanes' exp never quite reaches it
-        return Evaluation(log_sums, total, most_unmet, all_short, pruned)
+        return Evaluation(log_sums, total, most_unmet, all_shortfall, pruned)
 
-    def watcher(
+    def restrict(
         self, pruned: list[tuple[np.ndarray, np.ndarray]], arc_steps: np.ndarray
     ) -> Callable[[Weights], tuple[np.ndarray, np.ndarray]]:
         """A quick pass: over `pruned` states only, for the log sums and a few arc-steps' flows."""
-        watched = np.full(len(self._everything), -1, np.int32)
-        watched[arc_steps] = np.arange(len(arc_steps))
+        position_of = np.full(len(self._everything), -1, np.int32)
+        position_of[arc_steps] = np.arange(len(arc_steps))
         jobs = [
             (self.modes[batch], self.groups[batch], *kept)
             for batch, kept in zip(self.batches, pruned, strict=True)
@@ -183,12 +187,12 @@ class Passes:
                 modes, groups, cells, ends = job
                 flows = np.zeros(len(arc_steps))
                 fleet = groups, self.trips, cells, ends
-                messages.watch(
-                    modes, self.graph, weights, *fleet, self._work(), log_sums, watched, flows
+                messages.restricted_pass(
+                    modes, self.graph, weights, *fleet, self._work(), log_sums, position_of, flows
                 )
                 return flows
 
-            return log_sums, sum(self._crew.map(run, jobs), np.zeros(len(arc_steps)))
+            return log_sums, sum(self._pool.map(run, jobs), np.zeros(len(arc_steps)))
 
         return evaluate
 
@@ -228,7 +232,7 @@ class Passes:
                     tracing.draw(mode, *given, work, 1.0 if sample else _TIE_BREAK, state, rows)
             return rows
 
-        found = [np.empty((0, columns), np.int32), *self._crew.map(run, range(len(self.groups)))]
+        found = [np.empty((0, columns), np.int32), *self._pool.map(run, range(len(self.groups)))]
         return np.where(log_sums > NOTHING / 2, -log_sums, np.inf), np.concatenate(found)
 
     def all_within(self, weights: Weights, slack: float, most: int) -> np.ndarray | None:
@@ -257,7 +261,8 @@ class Passes:
 
         def run(batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             flows, held = np.zeros(len(self._everything)), np.zeros((steps, len(padded)))
-            for g in batch[np.add.reduceat(vehicles, self.groups["first_trip"])[batch] > 0]:
+            by_group = np.add.reduceat(vehicles, self.groups["first_trip"])
+            for g in batch[by_group[batch] > 0]:
                 with self._visit(g) as (group, cells, work):
                     given = graph, weights, group, trips, cells, work, log_sums
                     mode = messages.both_ways(self.modes[g], *given)[0]
@@ -268,14 +273,14 @@ class Passes:
             return flows, held[:, : graph.levels]
 
         total, charges = np.zeros(len(self._everything)), np.zeros((steps, graph.levels))
-        for flows, held in self._crew.map(run, self.batches):
+        for flows, held in self._pool.map(run, self.batches):
             total += flows
             charges += held
         still = leaving[:, ::-1].cumsum(axis=1)[:, ::-1] - leaving
         waiting, arrived = np.zeros((2, steps, len(self.expansion.scenario.nodes)))
         np.add.at(charges.T, trips["charge"], still)
         np.add.at(waiting.T, trips["origin"], still)
-        np.add.at(arrived.T, self.groups["twin"], entered)
+        np.add.at(arrived.T, self.groups["destination"], entered)
         return Detail(total, waiting, arrived, charges)
 
 

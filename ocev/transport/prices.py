@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ocev.transport.kernels.layout import NOTHING, PLAIN
-from ocev.transport.lbfgs import ROUNDING, Ascent, Chains, Evaluate
+from ocev.transport.lbfgs import ROUNDING, Chains, Evaluate, ProjectedLBFGS
 from ocev.transport.limits import Supply
 from ocev.transport.passes import Evaluation, Passes
 
@@ -24,15 +24,15 @@ ROUND_GAIN = 0.02  # a round aims to cut the residual to this share
 ROUND_REACH = 5  # in units of ε: how far a price may move before the states are picked anew
 ROUND_STEPS = 60
 NEGLIGIBLE = 1e-4  # of the residual: a state with fewer vehicles is skipped for the round
-COOLING = 3  # the ratio between one ε and the next
+EPSILON_SCALING = 3  # the ratio between one ε and the next
 DIRECT = 8  # an ε within this factor of the natural one needs no stages on the way
 ROUGH = 0.1  # of the usual capacity that binds: the tolerance at all but the last ε
-LIKENESS = 0.7  # the correlation assumed between successive steps at a slow station
-PATIENCE = 15  # rounds without a new lowest residual before the search gives up
+CORRELATION = 0.7  # the correlation assumed between successive steps at a slow station
+MAX_STALLED_ROUNDS = 15  # rounds without a new lowest residual before the search gives up
 
 
 @dataclass(frozen=True)
-class State:
+class DualIterate:
     """Prices by slot, and what a full pass found at them."""
 
     epsilon: float
@@ -43,7 +43,7 @@ class State:
     value: float  # of the dual, less a constant
 
 
-class Search:
+class DualSolver:
     """The search for the prices of one expansion.
 
     `report` is told the passes made, ε and the residual. `stalled` is called with the state and the
@@ -56,33 +56,32 @@ class Search:
         passes: Passes,
         max_passes: int,
         report: Callable[[int, float, float], None] = lambda made, epsilon, residual: None,
-        stalled: Callable[[State, np.ndarray], None] = lambda state, growth: None,
+        stalled: Callable[[DualIterate, np.ndarray], None] = lambda state, growth: None,
         supply: Supply | None = None,
     ) -> None:
         self.passes, self.expansion = passes, passes.expansion
         self.supply = supply or self.expansion.limits.supply
         self.max_passes, self.report, self.stalled = max_passes, report, stalled
-        self.left = max_passes
+        self.passes_left = max_passes
         self.negligible = NEGLIGIBLE
-
-    def natural_epsilon(self) -> float:
-        """An ε at which prices are easy to find from nothing: half a typical unit of cost."""
-        cost = self.expansion.limits.move_cost[-1]
-        typical = float(np.median(cost[cost > 0])) if (cost > 0).any() else 0
-        return 0.5 * (max(typical, self.expansion.scenario.arrival_weight) or 1)
 
     def run(
         self, epsilon: float, tolerance: float, start: tuple[float, np.ndarray] | None = None
-    ) -> State:
+    ) -> DualIterate:
         """Converge at `epsilon`, from nothing or from the (ε, prices) of an earlier solution."""
-        warm, prices = start or (self.natural_epsilon(), np.zeros(len(self.supply.capacity)))
-        stages = int(np.ceil(np.log(warm / epsilon) / np.log(COOLING) - 0.5))
+        warm, prices = start or (
+            self.expansion.natural_epsilon(),
+            np.zeros(len(self.supply.capacity)),
+        )
+        stages = int(np.ceil(np.log(warm / epsilon) / np.log(EPSILON_SCALING) - 0.5))
         if start is None and warm < DIRECT * epsilon:
             stages = 0
-        ladder = np.geomspace(warm, epsilon, max(stages, 0) + 1)[1 if start else 0 : -1]
+        ladder = np.geomspace(warm, epsilon, max(stages, 0) + 1)[:-1]
+        if start:
+            ladder = ladder[1:]  # its own ε is solved already
         before = None
         for now, then in zip(ladder, [*ladder[1:], epsilon], strict=False):
-            if self.left < 3:
+            if self.passes_left < 3:
                 break
             found = self._converge(now, prices, tolerance, rough=True).prices
             # Prices are close to linear in ε once it is small.
@@ -93,12 +92,14 @@ class Search:
             before = now, found
         return self._converge(epsilon, prices, tolerance, rough=False)
 
-    def _converge(self, epsilon: float, prices: np.ndarray, tolerance: float, rough: bool) -> State:
+    def _converge(
+        self, epsilon: float, prices: np.ndarray, tolerance: float, rough: bool
+    ) -> DualIterate:
         self.passes.modes[:], self.negligible = PLAIN, NEGLIGIBLE
-        ascent, working = Ascent(epsilon), np.empty(0, np.int64)
+        lbfgs, working = ProjectedLBFGS(epsilon), np.empty(0, np.int64)
         state = self._full_pass(epsilon, prices, 1.0)
         lowest, waited = state.residual, 0
-        while self.left > 1 + rough and waited < PATIENCE:
+        while self.passes_left > 1 + rough and waited < MAX_STALLED_ROUNDS:
             wanted = self._wanted(state, tolerance)
             if rough and wanted.any():
                 tolerance = max(tolerance, ROUGH * np.median(self.supply.capacity[wanted]))
@@ -108,9 +109,12 @@ class Search:
             working = np.append(working, np.flatnonzero(wanted))
             aim = ROUND_GAIN * state.residual
             aim = aim if aim > 5 * tolerance else 0.8 * tolerance
-            prices, reached = self._round(ascent, state, working, aim, 1 + rough)
+            prices, reached = self._round(lbfgs, state, working, aim, 1 + rough)
             before, state = state, self._full_pass(epsilon, prices, reached)
-            if state.value < before.value - 100 * ROUNDING * abs(before.value) and self.left > 2:
+            if (
+                state.value < before.value - 100 * ROUNDING * abs(before.value)
+                and self.passes_left > 2
+            ):
                 # The skipped states mattered. Go back and skip fewer; the second time, none.
                 self.negligible = 1e-4 * NEGLIGIBLE if self.negligible == NEGLIGIBLE else 0
                 state = self._full_pass(epsilon, before.prices, before.residual)
@@ -121,18 +125,20 @@ class Search:
             lowest = min(lowest, state.residual)
         return state
 
-    def _full_pass(self, epsilon: float, prices: np.ndarray, expected: float) -> State:
+    def _full_pass(self, epsilon: float, prices: np.ndarray, expected: float) -> DualIterate:
         weights = self.passes.weigh(self.expansion.priced(prices), epsilon)
         found = self.passes.evaluate(weights, self.negligible * min(max(expected, 1e-9), 1))
         loads = self.expansion.usage.T @ found.flows
         residual = max(found.unmet, self.supply.residual(prices, loads, epsilon).max(initial=0))
-        self.left -= 1
-        self.report(self.max_passes - self.left, epsilon, residual)
+        self.passes_left -= 1
+        self.report(self.max_passes - self.passes_left, epsilon, residual)
         value = -epsilon * (self.expansion.trips["vehicles"] * found.log_sums).sum()
         value -= self.supply.conjugate(prices)
-        return State(epsilon, prices, loads, found, float(residual), float(value))
+        return DualIterate(
+            epsilon, prices, loads, found, residual=float(residual), value=float(value)
+        )
 
-    def _wanted(self, state: State, tolerance: float) -> np.ndarray:
+    def _wanted(self, state: DualIterate, tolerance: float) -> np.ndarray:
         wanted = (state.prices > 0) | (state.loads > NEARLY_FULL * self.supply.capacity)
         if self.supply.scale.any():
             miss = self.supply.residual(state.prices, state.loads, state.epsilon)
@@ -140,54 +146,52 @@ class Search:
         return wanted & (self.supply.capacity > 0)
 
     def _round(
-        self, ascent: Ascent, state: State, working: np.ndarray, aim: float, spare: int
+        self, lbfgs: ProjectedLBFGS, state: DualIterate, working: np.ndarray, aim: float, spare: int
     ) -> tuple[np.ndarray, float]:
         """Climb in the working set's prices. Returns all prices, and the set's residual."""
         supply, anchor = self.supply[working], state.prices[working]
         prices, residual = state.prices.copy(), state.residual
         reach = max(ROUND_REACH * state.epsilon, anchor.max(initial=0) / 2)
-        climb = ascent.climb(
-            self._quick_pass(state, working), supply, anchor, self._chains(working)
-        )
+        climb = lbfgs.climb(self._quick_pass(state, working), supply, anchor, self._chains(working))
         for steps, point in enumerate(climb, 1):
             prices[working] = point.prices
             residual = float(
                 supply.residual(point.prices, np.maximum(point.loads, 0), state.epsilon).max()
             )
-            self.report(self.max_passes - self.left, state.epsilon, residual)
+            self.report(self.max_passes - self.passes_left, state.epsilon, residual)
             far = np.abs(point.prices - anchor).max() > reach
-            if residual <= aim or far or steps >= ROUND_STEPS or self.left <= spare:
+            if residual <= aim or far or steps >= ROUND_STEPS or self.passes_left <= spare:
                 break
         return prices, residual
 
     def _chains(self, working: np.ndarray) -> Chains:
         """A station's slots in successive steps, which hold mostly the same vehicles."""
         limits, scenario = self.expansion.limits, self.expansion.scenario
-        likeness = np.zeros(limits.count)
+        correlation = np.zeros(limits.count)
         stay = scenario.max_charge / 3 / scenario.stations["rate"].to_numpy()  # steps, roughly
-        likeness[limits.of("station")] = LIKENESS * (1 - 1 / np.maximum(stay, 1))
-        likeness = likeness[working % limits.count]
+        correlation[limits.of("station")] = CORRELATION * (1 - 1 / np.maximum(stay, 1))
+        correlation = correlation[working % limits.count]
         later = pd.Index(working).get_indexer(working + limits.count)
-        linked = np.flatnonzero((later >= 0) & (likeness > 0))
-        return np.array([linked, later[linked]]), likeness[linked]
+        linked = np.flatnonzero((later >= 0) & (correlation > 0))
+        return np.array([linked, later[linked]]), correlation[linked]
 
-    def _quick_pass(self, state: State, working: np.ndarray) -> Evaluate:
+    def _quick_pass(self, state: DualIterate, working: np.ndarray) -> Evaluate:
         expansion, epsilon = self.expansion, state.epsilon
         usage = expansion.usage[:, working]
         arc_steps = np.flatnonzero(np.diff(usage.indptr))
         usage, cost = usage[arc_steps], expansion.cost[arc_steps]
         transposed = usage.T.tocsr()
         weights = self.passes.weigh(expansion.cost, epsilon)
-        watch = self.passes.watcher(state.found.pruned, arc_steps)
+        restricted = self.passes.restrict(state.found.pruned, arc_steps)
         vehicles, anchor = expansion.trips["vehicles"], state.prices[working]
         skipped = None
 
         def evaluate(prices: np.ndarray) -> tuple[float, np.ndarray]:
             nonlocal skipped
-            self.left -= 1
+            self.passes_left -= 1
             logs = np.maximum((cost + usage @ prices) / -epsilon, NOTHING)
             weights.arcs[:, arc_steps] = np.exp(logs), logs
-            log_sums, flows = watch(weights)
+            log_sums, flows = restricted(weights)
             loads = transposed @ flows
             if skipped is None:
                 skipped = state.loads[working] - loads

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,10 +12,9 @@ import pandas as pd
 
 from ocev.errors import ScenarioError
 from ocev.model.scenario import Scenario
-from ocev.support import provenance
 from ocev.support.files import PathLike
 from ocev.support.summary import Summarised
-from ocev.transport import bound
+from ocev.transport import bound, storage
 from ocev.transport.expansion import Expansion
 from ocev.transport.limits import Limits
 from ocev.transport.passes import Passes
@@ -57,42 +56,36 @@ class Solution(Summarised):
     cost: float
     objective: float
     states: int
-    _loads: np.ndarray  # (steps, limits), in vehicles
-    _prices: np.ndarray
-    _tables: dict[str, pd.DataFrame]  # history; if exact, also itineraries and moves
-    _versions: dict[str, str] = field(default_factory=provenance.versions)
-
-    def __post_init__(self) -> None:
-        self._loads.flags.writeable = self._prices.flags.writeable = False
+    raw: storage.RawSolution  # for ocev's other modules; not public
 
     @property
     def versions(self) -> dict[str, str]:
         """The packages that computed this."""
-        return dict(self._versions)
+        return dict(self.raw.versions)
 
     @property
     def history(self) -> pd.DataFrame:
         """The `passes` made, `epsilon` and `residual` along the way; the last row is the result."""
-        return self._tables["history"].copy()
+        return self.raw.tables["history"].copy()
 
     @property
     def road_flow(self) -> pd.DataFrame:
         """Vehicles entering each road, by step 1 … T−1."""
-        return self._by_step(self._loads, "road")
+        return self._by_step(self.raw.loads, "road")
 
     @property
     def station_flow(self) -> pd.DataFrame:
         """Vehicles charging at each station, by step 1 … T−1."""
-        return self._by_step(self._loads, "station")
+        return self._by_step(self.raw.loads, "station")
 
     @property
     def road_prices(self) -> pd.DataFrame:
         """The paper's λ for the roads, with the marginal cost of any congestion."""
-        return self._by_step(self._prices, "road")
+        return self._by_step(self.raw.prices, "road")
 
     @property
     def station_prices(self) -> pd.DataFrame:
-        return self._by_step(self._prices, "station")
+        return self._by_step(self.raw.prices, "station")
 
     @property
     def charge_distribution(self) -> pd.DataFrame:
@@ -102,8 +95,10 @@ class Solution(Summarised):
     @cached_property
     def lower_bound(self) -> float:
         """No feasible plan costs less, whether or not the solver converged."""
+        if self.raw.lower_bound is not None:
+            return self.raw.lower_bound
         with Passes(Expansion(self.scenario)) as passes:
-            return bound.lower_bound(passes, self._prices.ravel())
+            return bound.lower_bound(passes, self.raw.prices.ravel())
 
     def usage(self, kind: str) -> Usage:
         """Load, capacity and price of the roads, stations, parking bays, nodes or feeders.
@@ -113,7 +108,7 @@ class Solution(Summarised):
         if kind not in KINDS:
             raise ValueError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}.")
         unit = self._limits.unit
-        tables = self._loads * unit, self._limits.capacity * unit, self._prices / unit
+        tables = self.raw.loads * unit, self._limits.capacity * unit, self.raw.prices / unit
         return Usage(*(self._by_step(table, kind) for table in tables))
 
     def traffic(
@@ -127,31 +122,31 @@ class Solution(Summarised):
         merged = expansion.trip_of_row
         followed = np.bincount(merged[chosen], vehicles[chosen], len(expansion.trips))
         if self.epsilon == 0:
-            listed = self._tables["itineraries"]
-            share = (followed / expansion.trips["vehicles"])[merged[listed["trip"].to_numpy(int)]]
-            on_each = listed["vehicles"].to_numpy(float) * share
-            return traffic(
-                expansion, follow(expansion, listed, self._tables["moves"], on_each, counted)
-            )
+            listed = self.raw.tables["itineraries"]
+            share = followed / expansion.trips["vehicles"]
+            trip = merged[listed["trip"].to_numpy(int)]
+            on_each = listed["vehicles"].to_numpy(float) * share[trip]
+            detail = follow(expansion, listed, self.raw.tables["moves"], on_each, counted)
+            return traffic(expansion, detail)
         with Passes(expansion) as passes:
-            weights = passes.weigh(expansion.priced(self._prices.ravel()), self.epsilon)
+            weights = passes.weigh(expansion.priced(self.raw.prices.ravel()), self.epsilon)
             return traffic(expansion, passes.detail(weights, followed, counted))
 
     def bottlenecks(self) -> pd.DataFrame:
-        """The limits that bind, dearest first, and the `steps` in which they do.
+        """The limits that bind, by falling `saving`, and the `steps` in which they do.
 
         `saving` is the rate at which the objective falls as the limit's capacity grows in every
         step. It is a slope: a whole unit more saves at most this much.
         """
         limits, supply = self._limits, self._limits.supply
-        loads, prices = self._loads.ravel(), self._prices.ravel()
+        loads, prices = self.raw.loads.ravel(), self.raw.prices.ravel()
         rent = np.maximum(prices - supply.marginal_cost(supply.capacity), 0)
         at = supply.scale > 0
         relief = supply.exponent[at] * supply.cost(loads)[at] / supply.capacity[at]
         binding = rent > 1e-9
         rent[at] += relief
         table = limits.describe(binding)
-        table["peak"] = (self._loads.max(axis=0) * limits.unit)[table.index]
+        table["peak"] = (self.raw.loads.max(axis=0) * limits.unit)[table.index]
         saving = rent.reshape(limits.capacity.shape).sum(axis=0) / limits.unit
         table["saving"] = saving[table.index]
         order = np.argsort(-table["saving"].round(6).to_numpy(), kind="stable")
@@ -159,9 +154,9 @@ class Solution(Summarised):
 
     def save(self, path: PathLike) -> None:
         """Write one file, scenario included, for `load_solution`."""
-        from ocev.transport.storage import save_solution
-
-        save_solution(self, path)
+        scalars = {name: getattr(self, name) for name in storage.SCALARS}
+        raw = replace(self.raw, lower_bound=self.lower_bound, charges=self._charges)
+        storage.write(path, self.scenario, scalars, raw)
 
     @cached_property
     def _limits(self) -> Limits:
@@ -169,7 +164,7 @@ class Solution(Summarised):
 
     @cached_property
     def _charges(self) -> np.ndarray:
-        return self.traffic().charges.to_numpy()
+        return self.traffic().charges.to_numpy() if self.raw.charges is None else self.raw.charges
 
     def _by_step(self, table: np.ndarray, kind: str) -> pd.DataFrame:
         chosen = self._limits.of(kind)
@@ -190,6 +185,11 @@ class Solution(Summarised):
             "cost": f"{self.cost:,.{_decimals(self.cost)}f}",
             "objective": f"{self.objective:,.{_decimals(self.cost)}f}",
         }
+
+
+def load_solution(path: PathLike) -> Solution:
+    """Open a file that `Solution.save` wrote, with this or any earlier release."""
+    return Solution(**storage.read(path))
 
 
 def _decimals(cost: float) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import json
 import zipfile
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,36 +14,52 @@ import pandas as pd
 
 from ocev.errors import ScenarioError
 from ocev.model import schema
-from ocev.model.scenario import SETTINGS, Scenario
+from ocev.model.scenario import Scenario
+from ocev.support import provenance
 from ocev.support.files import PathLike, read_bytes, replacing
-from ocev.transport.solution import Solution
+from ocev.transport.limits import Limits
 
 FORMAT = 1
+SCALARS = ("epsilon", "tolerance", "converged", "residual", "cost", "objective", "states")
 _HEADER = "solution.json"
-_SCALARS = ("epsilon", "tolerance", "converged", "residual", "cost", "objective", "states")
+_ARRAYS = ("loads", "prices", "charges")
 
 
-def save_solution(solution: Solution, path: PathLike) -> None:
-    scenario = solution.scenario
+@dataclass(frozen=True)
+class RawSolution:
+    """A solution in the solver's own terms. What is None is worked out when it is asked for."""
+
+    loads: np.ndarray  # (steps, limits), in vehicles
+    prices: np.ndarray
+    tables: dict[str, pd.DataFrame]  # history; if exact, also itineraries and moves
+    lower_bound: float | None = None
+    charges: np.ndarray | None = None  # (steps, levels)
+    versions: dict[str, str] = field(default_factory=provenance.versions)
+
+    def __post_init__(self) -> None:
+        self.loads.flags.writeable = self.prices.flags.writeable = False
+
+
+def write(path: PathLike, scenario: Scenario, scalars: dict[str, Any], raw: RawSolution) -> None:
     header = {
         "format": FORMAT,
-        "versions": solution.versions,
-        **{name: getattr(solution, name) for name in (*_SCALARS, "lower_bound")},
-        "settings": {name: getattr(scenario, name) for name in SETTINGS},
+        "versions": raw.versions,
+        **scalars,
+        "lower_bound": raw.lower_bound,
+        "settings": {name: getattr(scenario, name) for name in schema.SETTINGS},
         "scenario": {name: _columns(getattr(scenario, name)) for name in schema.TABLES},
-        "tables": {name: _columns(table) for name, table in solution._tables.items()},
+        "tables": {name: _columns(table) for name, table in raw.tables.items()},
     }
-    arrays = {"loads": solution._loads, "prices": solution._prices, "charges": solution._charges}
     with replacing(path) as scratch, zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED) as archive:
         with archive.open(_HEADER, "w") as member:
             member.write(json.dumps(header, default=str).encode())
-        for name, array in arrays.items():
+        for name in _ARRAYS:
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)
+                np.save(member, getattr(raw, name), allow_pickle=False)
 
 
-def load_solution(path: PathLike) -> Solution:
-    """Open a file that `Solution.save` wrote, with this or any earlier release."""
+def read(path: PathLike) -> dict[str, Any]:
+    """The arguments of `Solution`."""
     data = read_bytes(Path(path))
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -59,23 +76,21 @@ def load_solution(path: PathLike) -> Solution:
     )
 
 
-def _version_1(header: dict[str, Any], archive: zipfile.ZipFile) -> Solution:
-    loads, prices, charges = (
-        np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
-        for name in ("loads", "prices", "charges")
+def _version_1(header: dict[str, Any], archive: zipfile.ZipFile) -> dict[str, Any]:
+    arrays = {
+        name: np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
+        for name in _ARRAYS
+    }
+    scenario = Scenario(**header["scenario"], **header["settings"])
+    raw = RawSolution(
+        **arrays,
+        tables={name: pd.DataFrame(table) for name, table in header["tables"].items()},
+        lower_bound=header["lower_bound"],
+        versions=header["versions"],
     )
-    solution = Solution(
-        Scenario(**header["scenario"], **header["settings"]),
-        **{name: header[name] for name in _SCALARS},
-        _loads=loads,
-        _prices=prices,
-        _tables={name: pd.DataFrame(table) for name, table in header["tables"].items()},
-        _versions=header["versions"],
-    )
-    if not loads.shape == prices.shape == solution._limits.capacity.shape:
+    if not raw.loads.shape == raw.prices.shape == Limits(scenario).capacity.shape:
         raise ValueError("its flows do not match its scenario")
-    vars(solution).update(lower_bound=header["lower_bound"], _charges=charges)
-    return solution
+    return {"scenario": scenario, "raw": raw} | {name: header[name] for name in SCALARS}
 
 
 def _columns(table: pd.DataFrame) -> dict[str, list[Any]]:

@@ -42,9 +42,17 @@ def traffic(expansion: Expansion, detail: Detail) -> Traffic:
     parked = np.zeros(detail.waiting.shape)
     parked[:, limits.row[limits.of("parking")]] = moves[:, limits.of("parking")]
     stations = limits.of("station")
-    tables = [entering, driving, moves[:, stations], gained[:, stations], parked]
-    tables += [detail.waiting, detail.arrived, detail.charges]
-    return Traffic(*(pd.DataFrame(table).rename_axis("step") for table in tables))
+    tables = {
+        "entering": entering,
+        "driving": driving,
+        "charging": moves[:, stations],
+        "gained": gained[:, stations],
+        "parked": parked,
+        "waiting": detail.waiting,
+        "arrived": detail.arrived,
+        "charges": detail.charges,
+    }
+    return Traffic(**{name: pd.DataFrame(t).rename_axis("step") for name, t in tables.items()})
 
 
 def follow(

@@ -121,7 +121,7 @@ def answers():
     for name, scenario in overloaded.items():
         if scenario:
             *times, result = against_reference(lambda s=scenario: refusal(s), 1)
-            rows.append(_row(f"Proof and mend, overloaded {name}", *times, 30, Result=result))
+            rows.append(_row(f"Proof and relaxation, overloaded {name}", *times, 30, Result=result))
     return rows
 
 

@@ -28,7 +28,7 @@ def test_equal_rows_and_idle_vehicles_are_all_accounted_for():
     assert set(plan.moves["trip"]) == {0, 3}
 
 
-def test_fractions_get_a_message_and_a_mend():
+def test_fractions_get_a_message_and_a_fix():
     scenario = tiny.line(vehicles=2.4)
     with pytest.raises(ocev.ScenarioError, match=r"row 0, column 'vehicles'.*round_demand"):
         ocev.dispatch(ocev.solve(scenario))

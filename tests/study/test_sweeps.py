@@ -12,7 +12,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 import ocev
-from ocev.study import sweeps
+from ocev.study import planning
 from ocev.study.cli import main
 from ocev.support import machine
 
@@ -89,7 +89,7 @@ def test_a_result_is_reused_only_if_nothing_changed(notebook, tmp_path, monkeypa
     seen.append(token())
     (tmp_path / "city/roads.csv").touch()
     seen.append(token())
-    monkeypatch.setattr(sweeps, "code_digest", lambda: "edited")
+    monkeypatch.setattr(planning, "code_digest", lambda: "edited")
     assert len({*seen, token()}) == 5
 
 

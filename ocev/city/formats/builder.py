@@ -18,7 +18,7 @@ DEFAULT_SPEED = 40.0  # km/h, where no link of the network has a speed
 
 
 @dataclass
-class Draft:
+class NetworkBuilder:
     """A network being read. Ids are text, and the links' `length` is in the file's unit."""
 
     name: str

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ocev.city.formats import units
-from ocev.city.formats.builder import Draft
+from ocev.city.formats.builder import NetworkBuilder
 from ocev.city.network import Network, no_demand
 from ocev.errors import ScenarioError
 from ocev.model.schema import LARGEST, Column, read_column
@@ -69,22 +69,26 @@ def read_gmns(
     geographic = None if not crs else bool(re.search(r"4326|4269|wgs ?_?84$|crs84|longlat", crs))
     if geographic and (nodes[["x", "y"]].abs().to_numpy() > (180, 90)).any():
         geographic = False
-    draft = Draft(f"The GMNS network {folder.name!r}", nodes, links, geographic=geographic)
-    draft.drop(~links["cars"], "they are closed to cars")
+    builder = NetworkBuilder(
+        f"The GMNS network {folder.name!r}", nodes, links, geographic=geographic
+    )
+    builder.drop(~links["cars"], "they are closed to cars")
     if blank := int((link_table.labels("directed") == "").sum()):
-        draft.notes.append(
+        builder.notes.append(
             f"Assumed one-way for {blank:,} links that do not say if they are directed."
         )
-    if two_way := int((~draft.links["directed"]).sum()):
-        back = draft.links[~draft.links["directed"]].rename(columns={"from": "to", "to": "from"})
-        draft.links = pd.concat([draft.links, back], ignore_index=True)
-        draft.notes.append(f"Made two one-way links of each of {two_way:,} undirected ones.")
+    if two_way := int((~builder.links["directed"]).sum()):
+        back = builder.links[~builder.links["directed"]].rename(
+            columns={"from": "to", "to": "from"}
+        )
+        builder.links = pd.concat([builder.links, back], ignore_index=True)
+        builder.notes.append(f"Made two one-way links of each of {two_way:,} undirected ones.")
 
     stated = units.parse(_setting(config, "long_length"), units.KILOMETRES)
-    unit = draft.measure(length_unit, stated)
-    draft.fill_lengths()
+    unit = builder.measure(length_unit, stated)
+    builder.fill_lengths()
     factor = units.speed(_setting(config, "speed"))
-    if factor is None and draft.links["speed"].notna().any():
+    if factor is None and builder.links["speed"].notna().any():
         if _setting(config, "speed"):
             raise ScenarioError(
                 f"config, column 'speed': "
@@ -92,19 +96,21 @@ def read_gmns(
             )
         name = "mph" if unit in ("mi", "ft") else "km/h"
         factor = units.speed(name)
-        draft.warn(
+        builder.warn(
             f"No unit of speed is stated. Assumed {name}, as lengths are in {unit}; "
             "a config.csv can set `speed`."
         )
-    draft.links["speed"] *= factor or 1
-    draft.time_from_speeds()
+    builder.links["speed"] *= factor or 1
+    builder.time_from_speeds()
     if time_unit:
-        draft.notes.append("time_unit was not needed: GMNS gives speeds, not times.")
-    if unsaid := int((draft.links["capacity"].notna() & ~(draft.links["lanes"] > 0)).sum()):
-        draft.notes.append(f"Assumed one lane for {unsaid:,} links with no number of lanes.")
-    draft.links["capacity_per_hour"] = draft.links["capacity"] * np.fmax(draft.links["lanes"], 1)
-    draft.demand = _demand(table("demand", _DEMAND), draft)
-    return draft.finish()
+        builder.notes.append("time_unit was not needed: GMNS gives speeds, not times.")
+    if unsaid := int((builder.links["capacity"].notna() & ~(builder.links["lanes"] > 0)).sum()):
+        builder.notes.append(f"Assumed one lane for {unsaid:,} links with no number of lanes.")
+    builder.links["capacity_per_hour"] = builder.links["capacity"] * np.fmax(
+        builder.links["lanes"], 1
+    )
+    builder.demand = _demand(table("demand", _DEMAND), builder)
+    return builder.finish()
 
 
 def _setting(config: Table | None, name: str) -> str:
@@ -179,12 +185,12 @@ def _links(table: Table, nodes: pd.Series, cars: set[str]) -> pd.DataFrame:
     return links
 
 
-def _demand(table: Table | None, draft: Draft) -> pd.DataFrame:
+def _demand(table: Table | None, builder: NetworkBuilder) -> pd.DataFrame:
     """GMNS has no demand table. Those in use name nodes, or zones that `zone_id` ties to nodes."""
     if not table:
         return no_demand()
     ends = {end: pd.Series(read_column(table, end, _ID)) for end in ("origin", "destination")}
-    vehicles, nodes = read_column(table, "vehicles", Column("real")), draft.nodes
+    vehicles, nodes = read_column(table, "vehicles", Column("real")), builder.nodes
     named = set(ends["origin"][vehicles > 0]) | set(ends["destination"][vehicles > 0])
     zones = nodes[nodes["zone"] != ""]
     spelt = table.spelt.get("origin", "")
@@ -194,11 +200,13 @@ def _demand(table: Table | None, draft: Draft) -> pd.DataFrame:
     )
     if by_zone:
         # A zone's node is its centroid, else its namesake, else the first that a car can reach.
-        drivable = zones["node"].isin(draft.links[["from", "to"]].to_numpy().ravel())
+        drivable = zones["node"].isin(builder.links[["from", "to"]].to_numpy().ravel())
         order = np.lexsort((zones["node"] != zones["zone"], zones["through"], ~drivable))
         lookup = zones.iloc[order].drop_duplicates("zone").set_index("zone")["node"]
         if len(lookup) < len(zones):
-            draft.notes.append("Where a zone has several nodes, its demand was put on one of them.")
+            builder.notes.append(
+                "Where a zone has several nodes, its demand was put on one of them."
+            )
     else:
         lookup = nodes.set_index("node", drop=False)["node"]
     for end, ids in ends.items():

@@ -12,7 +12,7 @@ import pandas as pd
 from defusedxml import DefusedXmlException, ElementTree
 
 from ocev.city.formats import units
-from ocev.city.formats.builder import Draft
+from ocev.city.formats.builder import NetworkBuilder
 from ocev.city.network import Network
 from ocev.errors import ScenarioError
 from ocev.model.schema import LARGEST, Column, read_column
@@ -118,14 +118,14 @@ def _build(
 
     crs = str(about.get("crs", "")).lower()
     geographic = in_degrees or (bool(re.search(r"\b4326\b|longlat", crs)) if crs else None)
-    draft = Draft(name, places, links, geographic=geographic)
-    draft.drop(~links["cars"], "they are closed to cars")
+    builder = NetworkBuilder(name, places, links, geographic=geographic)
+    builder.drop(~links["cars"], "they are closed to cars")
     from_osmnx = "osmnx" in str(about.get("created_with", "")).lower() or any(
         "osmid" in data or "highway" in data for *_, data in edges
     )
-    draft.measure(length_unit, "m" if from_osmnx else None)  # OSMnx always keeps metres
-    draft.fill_lengths()
-    links = draft.links
+    builder.measure(length_unit, "m" if from_osmnx else None)  # OSMnx always keeps metres
+    builder.fill_lengths()
+    links = builder.links
     if links["time"].notna().any():
         if not (time_unit or from_osmnx):
             raise ScenarioError(
@@ -134,12 +134,12 @@ def _build(
         minutes = links["time"] * units.MINUTES[time_unit or "s"]
         links["speed"] = (60 * links["length_km"] / minutes).fillna(links["speed"])
     usual = pd.DataFrame(_USUAL, index=["speed", "capacity"]).T.reindex(links["kind"]).reset_index()
-    draft.time_from_speeds(usual["speed"])
+    builder.time_from_speeds(usual["speed"])
     guessed = usual["capacity"] * links["lanes"].fillna(1)
     if count := int((links["capacity"].isna() & guessed.notna()).sum()):
-        draft.notes.append(f"Assumed a capacity, by kind of road and lanes, for {count:,} links.")
+        builder.notes.append(f"Assumed a capacity, by kind of road and lanes, for {count:,} links.")
     links["capacity_per_hour"] = links["capacity"].fillna(guessed)
-    return draft.finish()
+    return builder.finish()
 
 
 def _one_way(data: Attributes) -> bool:

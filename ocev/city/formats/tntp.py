@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ocev.city.formats import units
-from ocev.city.formats.builder import Draft
+from ocev.city.formats.builder import NetworkBuilder
 from ocev.city.network import Network
 from ocev.errors import ScenarioError
 from ocev.model.schema import Column, read_column
@@ -63,7 +63,7 @@ def read_tntp(
         notes.append("Every capacity is the placeholder 1, which is no hard limit.")
         links["capacity"] = np.nan
 
-    draft = Draft(
+    builder = NetworkBuilder(
         path.name,
         nodes,
         links.rename(columns={"capacity": "capacity_per_hour"}),
@@ -75,13 +75,13 @@ def read_tntp(
     length = _stated(header, r"length", units.KILOMETRES)
     time = time_unit or _stated(header, r"time|fftt", units.MINUTES)
     ask = f"time_unit ({', '.join(units.MINUTES)})"
-    length = draft.measure(length_unit, length, "" if time else f" and {ask}")
+    length = builder.measure(length_unit, length, "" if time else f" and {ask}")
     if time is None:
         raise ScenarioError(f"{path.name} states no unit of time. Pass {ask}.")
     if not (length_unit and time_unit):
         notes.append(f"Read lengths in {length} and times in {time}, following the file's header.")
-    draft.links["minutes"] = draft.links["time"] * units.MINUTES[time]
-    return draft.finish()
+    builder.links["minutes"] = builder.links["time"] * units.MINUTES[time]
+    return builder.finish()
 
 
 def _sections(path: Path, encoding: str | None) -> tuple[dict[str, str], list[str], Lines]:

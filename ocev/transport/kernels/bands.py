@@ -45,7 +45,7 @@ def find(
             if here.high == 0:
                 continue
             useful_low, useful_high = graph.levels, 0
-            if place == group.sink or place == group.twin:
+            if place == group.sink or place == group.destination:
                 useful_low, useful_high = group.reserve, graph.levels
             for arc in arcs_at(graph, LEAVING, place):
                 there = index[position(graph, step + arc.steps, arc.other)]

@@ -8,7 +8,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-from ocev.support.progress import notify
+from ocev.support.progress import Notice
 
 # No reference counting: kernels never allocate, and threads would contend for the counts.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
@@ -27,16 +27,21 @@ def helper(function: Callable[..., Any]) -> Any:
     return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 
 
-class _Notice(event.Listener):
-    given = False
+class _CompileListener(event.Listener):
+    notice = Notice(
+        "ocev is compiling its kernels for this machine. This takes some seconds, once."
+    )
+    depth = 0  # a kernel compiles its helpers in turn
 
     def on_start(self, started: Any) -> None:
-        if not self.given and started.data["dispatcher"].py_func.__module__.startswith("ocev."):
-            self.given = True
-            notify("ocev is compiling its kernels for this machine. This takes some seconds, once.")
+        self.depth += 1
+        if self.depth == 1 and started.data["dispatcher"].py_func.__module__.startswith("ocev."):
+            self.notice.show()
 
     def on_end(self, ended: Any) -> None:
-        pass
+        self.depth -= 1
+        if self.depth == 0:
+            self.notice.hide()
 
 
-event.register("numba:compile", _Notice())
+event.register("numba:compile", _CompileListener())

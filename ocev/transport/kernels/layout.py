@@ -76,7 +76,7 @@ def log_at(mode: int, message: np.ndarray, at: int) -> float:
 @helper
 def can_stop(group: Any, step: int, place: int, charge: int) -> bool:
     """Whether a vehicle may enter its sink."""
-    there = place == group.sink or place == group.twin
+    there = place == group.sink or place == group.destination
     return there and step <= group.latest and charge >= group.reserve
 
 

@@ -109,7 +109,7 @@ def backward(
         while end < band.base + cell.high:
             store(message, end, zero)
             end += WIDTH
-        if cell.place == group.sink or cell.place == group.twin:
+        if cell.place == group.sink or cell.place == group.destination:
             for charge in range(max(cell.low, group.reserve), cell.high):
                 message[band.base + charge] = weights.arrival[row, charge]
     _sweep(mode, np.int64(LEAVING), graph, weights.arcs[row], cells, work.bands, message)
@@ -142,7 +142,7 @@ def both_ways(
 ) -> tuple[int, float, float]:
     """Fill both messages, turning from plain weights to logarithms if they prove unsafe.
 
-    Returns the arithmetic used, the vehicles that arrive, and the levels that they are short of Q.
+    Returns the arithmetic used, the vehicles that arrive, and their shortfall from Q in levels.
     """
     while True:
         end = backward(mode, graph, weights, group, trips, cells, work, log_sums)
@@ -166,9 +166,9 @@ def both_ways(
                     message[at] = np.logaddexp(message[at], scaling)
         if safe or mode == LOG:
             _sweep(mode, np.int64(ENTERING), graph, weights.arcs[row], cells, work.bands, message)
-            arrived, short = _arrivals(mode, graph, weights, group, work)
+            arrived, shortfall = _arrivals(mode, graph, weights, group, work)
             if mode == LOG or abs(arrived - sent) <= LOST_SHARE * sent:
-                return mode, arrived, short
+                return mode, arrived, shortfall
         mode = LOG
 
 
@@ -176,9 +176,9 @@ def both_ways(
 def _arrivals(
     mode: int, graph: Graph, weights: Weights, group: Any, work: Work
 ) -> tuple[float, float]:
-    arrived = short = 0.0
+    arrived = shortfall = 0.0
     for step in range(1, group.latest + 1):
-        for place in (group.sink, group.twin):
+        for place in (group.sink, group.destination):
             band = work.bands[position(graph, step, place)]
             for charge in range(max(band.low, group.reserve), band.high):
                 there = work.forward[band.base + charge]
@@ -187,10 +187,10 @@ def _arrivals(
                 else:
                     vehicles = math.exp(there + weights.arrival[1, charge])
                 arrived += vehicles
-                short += vehicles * (graph.levels - 1 - charge)
-            if group.sink == group.twin:
+                shortfall += vehicles * (graph.levels - 1 - charge)
+            if group.sink == group.destination:
                 break
-    return arrived, short
+    return arrived, shortfall
 
 
 @helper
@@ -211,26 +211,26 @@ def add_flows(
     weights: Weights,
     cells: np.ndarray,
     work: Work,
-    watched: np.ndarray,
+    position_of: np.ndarray,
     flows: np.ndarray,
 ) -> None:
-    """Add the group's flow on each arc-step to `flows[watched[arc-step]]`, unless that is −1."""
+    """Add the group's flow on each arc-step to `flows[position_of[arc-step]]`, unless at −1."""
     row = weights.arcs[0 if mode == PLAIN else 1]
     for cell in cells:
         for arc in arcs_at(graph, LEAVING, cell.place):
             arc_step = np.uint64(cell.step * graph.width + arc.index)
-            if watched[arc_step] >= 0:
+            if position_of[arc_step] >= 0:
                 base = work.bands[position(graph, cell.step, cell.place)].base
                 weight, charge = row[arc_step], np.int64(cell.low)
                 vehicles = _on_arc(mode, graph, work, weight, cell, arc, base, charge)
                 while charge + WIDTH < cell.high:
                     charge += WIDTH
                     vehicles += _on_arc(mode, graph, work, weight, cell, arc, base, charge)
-                flows[np.uint64(watched[arc_step])] += total(vehicles)
+                flows[np.uint64(position_of[arc_step])] += total(vehicles)
 
 
 @kernel
-def watch(
+def restricted_pass(
     modes: np.ndarray,
     graph: Graph,
     weights: Weights,
@@ -240,14 +240,14 @@ def watch(
     ends: np.ndarray,
     work: Work,
     log_sums: np.ndarray,
-    watched: np.ndarray,
+    position_of: np.ndarray,
     flows: np.ndarray,
 ) -> None:
     """A whole pass over a batch of groups, whose cells are `cells[ends[g]:ends[g + 1]]`."""
     for g in range(len(groups)):
         own = cells[ends[g] : ends[g + 1]]
         modes[g] = both_ways(modes[g], graph, weights, groups[g], trips, own, work, log_sums)[0]
-        add_flows(modes[g], graph, weights, own, work, watched, flows)
+        add_flows(modes[g], graph, weights, own, work, position_of, flows)
         clear(graph, own, work.bands)
 
 
@@ -283,7 +283,7 @@ def add_by_charge(
                 flows[arc_step] += total(vehicles)
                 for step in range(cell.step, min(cell.step + arc.steps, graph.horizon)):
                     store(moving[step], charge, load(moving[step], charge) + vehicles)
-        if cell.place == group.sink or cell.place == group.twin:
+        if cell.place == group.sink or cell.place == group.destination:
             for charge in range(max(cell.low, group.reserve), cell.high):
                 there = log_at(mode, work.forward, base + charge) + weights.arrival[1, charge]
                 arriving[cell.step, charge] += math.exp(there) * counted[charge]
