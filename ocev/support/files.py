@@ -29,7 +29,7 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 def shipped(folder: str) -> Path:
     """Where `data` or `notebooks` is: inside an installed package, or beside a checkout's."""
-    package = Path(__file__).resolve().parent
+    package = Path(__file__).resolve().parents[1]
     inside = package / "_shipped" / folder
     return inside if inside.is_dir() else package.parent / folder
 
