@@ -9,6 +9,7 @@ dependencies:
   - cvxpy>=1.6
   - defusedxml>=0.7
   - distributed>=2025.1
+  - h5py>=3.11
   - highspy>=1.11
   - hypothesis>=6.100
   - import-linter>=2.6
@@ -23,9 +24,10 @@ dependencies:
   - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1
-  - pandas>=3.0
+  - pandas>=2.2.2
   - papermill>=2.6
   - pillow>=10.0
+  - pyproj>=3.6
   - pytest>=8.0
   - pytest-xdist>=3.6
   - pyyaml>=6.0

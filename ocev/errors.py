@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import difflib
+import sys
+import warnings
 from collections.abc import Iterable
+from pathlib import Path
 
 import pandas as pd
 
@@ -53,9 +56,25 @@ class DataWarning(UserWarning):
     """Input was read, but with an assumption or a loss that the user should know of."""
 
 
+def warn(text: str, notes: list[str] | None = None) -> None:
+    """Give a `DataWarning` from the line that called ocev, and keep it among a result's notes."""
+    if notes is not None:
+        notes.append(text)
+    frame, level = sys._getframe(), 1  # noqa: SLF001 (Python 3.12 has skip_file_prefixes)
+    while frame.f_back and frame.f_code.co_filename.startswith(str(Path(__file__).parent)):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, DataWarning, stacklevel=level)
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """The first few names, quoted, for a message."""
+    quoted = [repr(str(name)[:60]) for name in names]
+    return ", ".join(quoted[:most]) + f" and {len(quoted) - most:,} more" * (len(quoted) > most)
+
+
 def closest(word: str, known: Iterable[str], cutoff: float = 0.75) -> str | None:
     """The known word of which `word` looks like a misspelling."""
-    return next(iter(difflib.get_close_matches(word, list(known), 1, cutoff)), None)
+    return next(iter(difflib.get_close_matches(word[:200], list(known), 1, cutoff)), None)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -233,7 +233,7 @@ def _violation(load: np.ndarray, d: np.ndarray, u: np.ndarray) -> float:
 def _refuse_extensions(scenario: Scenario) -> None:
     beyond = {
         "roads": ["steps", "energy", "congestion"],
-        "stations": ["rate", "curve", "feeder"],
+        "stations": ["rate", "curve", "feeder", "charge_steps"],
         "trips": ["earliest", "latest", "reserve"],
         "nodes": ["through", "capacity", "parking"],
     }

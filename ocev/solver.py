@@ -25,7 +25,7 @@ from ocev.transport.prices import DualIterate, DualSolver
 from ocev.transport.solution import KINDS, Solution
 from ocev.transport.storage import RawSolution
 
-SMALLEST_EPSILON = 1e-12  # of the largest cost of a move: below this, cost / ε has no digits left
+SMALLEST_EPSILON = 1e-14  # of the costliest trip: below this, cost / ε has no digits left
 
 
 def solve(
@@ -72,8 +72,8 @@ def solve(
     tolerance = schema.number("tolerance", tolerance, above=True)
     max_passes = schema.whole("max_passes", max_passes, 1)
     expansion = Expansion(scenario)
-    if epsilon < SMALLEST_EPSILON * max(expansion.limits.move_cost.max(initial=0), 1e-100):
-        raise ScenarioError(f"epsilon = {epsilon:g} is lost in rounding. Use ocev.solve_exact.")
+    if not isinstance(start, Solution | None):
+        raise ScenarioError(f"start must be an earlier solution, not a {type(start).__name__}.")
     warm = None
     if start is not None:
         start_epsilon = start.epsilon or epsilon  # an exact solution's is 0
@@ -86,7 +86,9 @@ def solve(
             history.append((made, float(at), residual))
             status.update(f"Solving: pass {made}, ε = {at:.3g}, residual {residual:.2g} vehicles")
 
-        require_possible_trips(passes)
+        least = require_possible_trips(passes)
+        if epsilon < SMALLEST_EPSILON * max(least.max(initial=0), 1e-100):
+            raise ScenarioError(f"epsilon = {epsilon:g} is lost in rounding. Use ocev.solve_exact.")
         check = InfeasibilityCheck(passes)
         dual = DualSolver(passes, max_passes, report, check)
         state = dual.run(epsilon, tolerance, warm)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import matplotlib as mpl
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 import ocev
 
@@ -15,6 +15,7 @@ settings.register_profile(
     database=None,
     deadline=None,
     max_examples=40,
+    phases=[Phase.explicit, Phase.generate],  # a seed gets no simpler by shrinking
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")

@@ -71,17 +71,12 @@ class Oracle:
                 if point["curve"] == s["curve"] and point["charge"] <= charge:
                     rate = point["rate"]
             if s["node"] == node and (gain := min(rate, top - charge)):
-                uses = {("station", row, step): 1}
+                held = range(step, step + s["charge_steps"])
+                uses = {("station", row, during): 1 for during in held}
                 if s["feeder"] and s["power"]:
-                    uses["feeder", s["feeder"], step] = s["power"]
-                yield (
-                    node,
-                    1,
-                    charge + gain,
-                    gain * self.value("station", row, step, "cost"),
-                    uses,
-                    False,
-                )
+                    uses |= {("feeder", s["feeder"], during): s["power"] for during in held}
+                cost = gain * self.value("station", row, step, "cost")
+                yield node, len(held), charge + gain, cost, uses, False
         yield node, 1, charge, here["parking_cost"], {("parking", place, step): 1}, False
 
     def _extend(self, ending, node, driven, cost, uses, charges, charge):

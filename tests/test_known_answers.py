@@ -63,6 +63,7 @@ def test_grid_infeasible(call):
 
 
 @pytest.mark.parametrize("name", ["sioux-falls", "eastern-massachusetts", "chicago"])
+@pytest.mark.slow
 def test_real_networks(shared, name):
     folder = shared / "scenarios" / name
     scenario, expected = (
@@ -78,6 +79,7 @@ def test_real_networks(shared, name):
         assert plan.lower_bound <= expected["exact_cost"] <= plan.cost <= 1.001 * plan.lower_bound
 
 
+@pytest.mark.slow
 def test_overloaded_network_names_its_roads(shared):
     scenario = ocev.read_scenario(shared / "scenarios/eastern-massachusetts-overloaded")
     with pytest.raises(ocev.InfeasibleError, match=r"(?s)2 → 3.*3 → 2|3 → 2.*2 → 3") as caught:

@@ -5,9 +5,11 @@ import sys
 import venv
 import zipfile
 
+import pytest
 from conftest import ROOT
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_notebook_02_anywhere(tmp_path):
     def run(*command):
         subprocess.run(command, cwd=tmp_path, check=True)

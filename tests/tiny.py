@@ -93,6 +93,7 @@ EXTENSIONS = {
     "feeder": _feeder,
     "congestion": _column("roads", congestion=[0, 0.15, 2], exponent=[0.5, 1, 4]),
     "arrival weight": lambda s, random: s.replace(arrival_weight=random.choice([0, 0.3, 3])),
+    "slow plugs": _column("stations", charge_steps=[1, 2, 3]),
 }
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,22 +10,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ocev.city.network import Network
+from ocev.city import fleet
+from ocev.city.network import Network, checked
 from ocev.city.resolution import Router, Trips
-from ocev.errors import DataWarning, ScenarioError
+from ocev.errors import ScenarioError, warn
 from ocev.exact.plan import Plan
 from ocev.exact.reachability import impossible_trips
 from ocev.model import schema
-from ocev.model.scenario import Scenario, round_in_total
-from ocev.model.table import Table, label
+from ocev.model.scenario import Scenario
 from ocev.support.summary import Summarised
-from ocev.transport.expansion import Expansion
+from ocev.transport.expansion import MAX_STEPS_OR_LEVELS, Expansion
 from ocev.transport.passes import Passes
 
 WARNING_ERROR = 0.1
 _LEAST_COST = 0.5  # of a road, in steps, so that a connector of no time is not free to circle on
 _ARRIVAL_SHARE = 0.25  # a level missing on arrival costs this share of the fastest charging of it
-_AMOUNT = schema.Column("real")
+_ORDINARY_KW = 6  # slower plugs do not make the default levels finer
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -98,7 +97,7 @@ def to_scenario(
     network: Network,
     chargers: Any = None,
     *,
-    demand: pd.DataFrame | None = None,
+    demand: Any = None,
     battery_kwh: float = 60,
     kwh_per_km: float = 0.18,
     charger_kw: float = 50,
@@ -117,9 +116,12 @@ def to_scenario(
     Parameters
     ----------
     chargers
-        From `read_chargers`, or a table of `node`, `plugs` and `kw` (by default `charger_kw`).
+        From `read_chargers`, or a path for it, or a table of `node`, `plugs` and `kw` (by default
+        `charger_kw`).
     demand
-        A table of origin, destination and vehicles, in place of the network's own.
+        In place of the network's own: a table of origin, destination and vehicles, or a square
+        matrix, as a DataFrame or a file. A table may add `charge` and `reserve`, as shares of the
+        battery, and `earliest` and `latest`, in minutes.
     initial_charge
         Maps a share of the battery to the share of vehicles that start with it. By default 30% of
         the vehicles start with a quarter, and 70% with three quarters.
@@ -147,12 +149,12 @@ def to_scenario(
     }
     for name, value in (positive | {k: v for k, v in optional.items() if v is not None}).items():
         schema.number(name, value, above=True)
-    _share("reserve", reserve)
+    fleet.share("reserve", reserve)
     notes: list[str] = []
-    trips = _fleet(
-        network, network.demand if demand is None else demand, fleet_share, initial_charge
-    )
-    plugs = _plugs(network, chargers, charger_kw)
+    network = checked(network, notes)
+    demand = network.demand if demand is None else demand
+    trips = fleet.trips(network, demand, fleet_share, initial_charge, notes)
+    plugs = fleet.plugs(network, chargers, charger_kw, notes)
 
     links, router = network.links, Router(network)
     minutes, kwh = links["minutes"].to_numpy(float), kwh_per_km * links["length_km"].to_numpy(float)
@@ -169,19 +171,32 @@ def to_scenario(
     )
     steps = judged.steps(minutes, minutes_per_step)
     gains = plugs["kw"].to_numpy(float) * steps.unit / 60
+    ordinary = gains[(plugs["kw"] >= _ORDINARY_KW) & (plugs["plugs"] > 0)]
     levels = judged.levels(
-        kwh, kwh_per_level, battery_kwh, lambda u: _stations(plugs, gains / u)[1]
+        kwh,
+        kwh_per_level,
+        battery_kwh,
+        charging=lambda unit: _stations(plugs, gains / unit)[1],
+        slowest=ordinary.min(initial=np.inf),
     )
     top = int(battery_kwh / levels.unit + 1e-9)
 
     stations, charging_error = _stations(plugs, gains / levels.unit)
-    if slow := plugs["plugs"].drop(stations.index).sum():
-        notes.append(f"Left out {slow:,.0f} plugs that would gain under half a level in a step.")
-    trips["charge"] = np.minimum(np.round(trips.pop("share") * battery_kwh / levels.unit), top)
-    trips["reserve"] = min(round(reserve * battery_kwh / levels.unit), top)
-    fastest = stations["rate"].max() if len(stations) else math.inf
+    if slow := stations.loc[stations["charge_steps"] > 1, "capacity"].sum():
+        notes.append(f"{slow:,.0f} plugs take several steps to gain a level.")
+    for column, shares in (
+        ("charge", trips["charge"]),
+        ("reserve", trips["reserve"].fillna(reserve)),
+    ):
+        trips[column] = np.minimum(np.round(shares * battery_kwh / levels.unit), top)
+    trips["earliest"] = 1 + np.ceil(trips["earliest"].fillna(0) / steps.unit - 1e-9)
+    trips["latest"] = np.maximum(
+        1 + np.floor(trips["latest"] / steps.unit + 1e-9), trips["earliest"]
+    )
+    fastest = (stations["rate"] / stations["charge_steps"]).max() if len(stations) else math.inf
     lacking = np.maximum(routes @ levels.counts + trips["reserve"] - trips["charge"], 0)
-    horizon = 1.5 * (routes @ steps.counts + lacking / fastest).max() + 5
+    duration = 1.5 * (routes @ steps.counts + lacking / fastest)
+    horizon = (trips["earliest"] + duration).max() + 4
     if horizon_minutes is not None:
         horizon = horizon_minutes / steps.unit - 1e-9
     labels = network.nodes["node"].to_numpy()
@@ -202,10 +217,10 @@ def to_scenario(
     finer = {"time": "minutes_per_step", "energy": "kwh_per_level", "charging": "kwh_per_level"}
     for name, error in errors.items():
         if error > WARNING_ERROR:
-            notes.append(
-                f"Rounding puts {name} off by {error:.0%}. A smaller {finer[name]} would help."
+            warn(
+                f"Rounding puts {name} off by {error:.0%}. A smaller {finer[name]} would help.",
+                notes,
             )
-            warnings.warn(notes[-1], DataWarning, stacklevel=2)
     aside = pd.DataFrame(
         columns=["origin", "destination", "charge", "vehicles", "reason", "needs", "detail"]
     )
@@ -222,76 +237,16 @@ def to_scenario(
     return Conversion(scenario, steps.unit, levels.unit, errors, aside, tuple(notes))
 
 
-def _share(name: str, value: object) -> float:
-    if (share := schema.number(name, value)) > 1:
-        raise ScenarioError(f"{name} must be a share between 0 and 1, not {value}.")
-    return share
-
-
-def _node_rows(network: Network, table: Table, column: str) -> np.ndarray:
-    known = pd.Index([label(node) for node in network.nodes["node"].tolist()])
-    rows = known.get_indexer(pd.Index(schema.read_column(table, column, schema.Column("node"))))
-    table.refuse(rows < 0, column, "is an unknown node of the network.")
-    return rows
-
-
-def _fleet(
-    network: Network, demand: pd.DataFrame, share: float, mix: Mapping[float, float] | None
-) -> pd.DataFrame:
-    """Whole vehicles by origin and destination (rows of the nodes) and share of the battery."""
-    table = Table("demand", pd.DataFrame(demand))
-    if not len(table):
-        raise ScenarioError(
-            "The network has no demand. Pass demand=, a table of origin, destination and vehicles."
-        )
-    mix = {0.25: 0.3, 0.75: 0.7} if mix is None else mix
-    charges = [_share("A charge in initial_charge", charge) for charge in mix]
-    weights = np.array(
-        [schema.number("A share in initial_charge", weight) for weight in mix.values()]
-    )
-    if abs(weights.sum() - 1) > 0.011:
-        raise ScenarioError(
-            f"The shares of vehicles in initial_charge add up to {weights.sum():g}, not 1."
-        )
-    pairs = pd.DataFrame(
-        {end: _node_rows(network, table, end) for end in ("origin", "destination")}
-    )
-    vehicles = share * schema.read_column(table, "vehicles", _AMOUNT)
-    trips = pd.concat(
-        [
-            pairs.assign(share=c, vehicles=vehicles * w / weights.sum())
-            for c, w in zip(charges, weights, strict=True)
-        ]
-    )
-    trips["vehicles"] = round_in_total(trips["vehicles"])
-    if not trips["vehicles"].any():
-        raise ScenarioError(f"A fleet_share of {share:g} leaves no whole vehicle. Raise it.")
-    return trips[trips["vehicles"] > 0].sort_index(kind="stable").reset_index(drop=True)
-
-
-def _plugs(network: Network, chargers: Any, kw: float) -> pd.DataFrame:
-    """Plugs by node and power."""
-    table = Table("chargers", pd.DataFrame(getattr(chargers, "stations", chargers)))
-    columns = {
-        "node": _node_rows(network, table, "node"),
-        "kw": schema.read_column(table, "kw", schema.Column("real", kw, least=1e-6)),
-        "plugs": schema.read_column(table, "plugs", _AMOUNT),
-    }
-    return pd.DataFrame(columns).groupby(["node", "kw"], as_index=False).sum()
-
-
 def _stations(plugs: pd.DataFrame, levels_per_step: np.ndarray) -> tuple[pd.DataFrame, float]:
-    """Those too slow to gain a level are left out: rounded up, they would promise far too much."""
-    rate = np.round(levels_per_step)
+    """A plug too slow to gain a level in a step gains one in several. Also returns the error."""
+    rate = np.maximum(np.round(levels_per_step), 1)
+    steps = np.clip(np.round(1 / levels_per_step), 1, MAX_STEPS_OR_LEVELS)
     total = (plugs["plugs"] * levels_per_step).sum()
-    error = (plugs["plugs"] * np.abs(rate - levels_per_step)).sum() / total if total else 0.0
-    columns = {
-        "capacity": plugs["plugs"],
-        "rate": rate,
-        "cost": 1 / np.maximum(rate, 1),
-        "power": plugs["kw"],
-    }
-    return plugs[["node"]].assign(**columns)[rate > 0], float(error)
+    missed = (plugs["plugs"] * np.abs(rate / steps - levels_per_step)).sum()
+    stations = plugs[["node"]].assign(
+        capacity=plugs["plugs"], rate=rate, charge_steps=steps, cost=steps / rate, power=plugs["kw"]
+    )
+    return stations, float(missed / total) if total else 0.0
 
 
 def _roads(

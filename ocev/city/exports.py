@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import json
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ocev.city import geometry
-from ocev.errors import DataWarning, ScenarioError
+from ocev.errors import ScenarioError, warn
 from ocev.support.files import PathLike, write_csv, write_text
 from ocev.transport.solution import Solution
 
@@ -39,20 +38,17 @@ def write_flows(solution: Solution, path: PathLike) -> None:
     xy = nodes[["x", "y"]].to_numpy()
     if np.isnan(xy).all():
         raise ScenarioError("GeoJSON needs x and y in the nodes table. Write a .csv instead.")
-    if not geometry.is_geographic(xy, scenario.geographic):
-        text = "The coordinates are not longitude and latitude: tell your GIS their system."
-        warnings.warn(text, DataWarning, stacklevel=2)
+    geographic = geometry.is_geographic(xy, scenario.geographic)
+    if not geographic:
+        warn("The coordinates are not longitude and latitude: tell your GIS their system.")
     features = []
     for kind, table in ends.items():
         flows = solution.usage(kind).load.to_numpy().T.round(6)
         lines = xy[np.column_stack(geometry.ends(nodes, table))]
         for row, named in enumerate(table.to_dict("records")):
-            line, flow = lines[row].tolist(), flows[row]
-            shape = (
-                {"type": "LineString", "coordinates": line}
-                if kind == "road"
-                else {"type": "Point", "coordinates": line[0]}
-            )
+            line, flow = lines[row], flows[row]
+            point = {"type": "Point", "coordinates": line[0].tolist()}
+            shape = geometry.line_geojson(line, geographic) if kind == "road" else point
             figures = {
                 "vehicles": round(flow.sum(), 6),
                 "peak": flow.max(initial=0),

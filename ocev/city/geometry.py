@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -18,7 +22,30 @@ def is_geographic(xy: np.ndarray, stated: bool | None) -> bool:
     xy = xy[np.isfinite(xy).all(axis=1)]
     if not len(xy) or (np.abs(xy) > (180, 90)).any() or (xy == np.round(xy)).all():
         return False
+    xy = unwrapped(xy)
     return bool(np.ptp(xy, axis=0).max() < 0.5 * np.abs(xy.mean(axis=0)).max())
+
+
+def unwrapped(xy: np.ndarray) -> np.ndarray:
+    """Degrees in which a region across the antimeridian is in one piece, east of it past 180."""
+    across = (xy[:, 0] > 150).any() and not (np.abs(xy[:, 0]) < 90).any()
+    return xy + np.outer(across & (xy[:, 0] < 0), (360, 0))
+
+
+def line_geojson(points: np.ndarray, geographic: bool) -> dict[str, Any]:
+    """A line's geometry, cut where it crosses the antimeridian, as RFC 7946 asks."""
+    parts = [[points[0].tolist()]]
+    for start, end in itertools.pairwise(points.tolist()):
+        if geographic and abs(end[0] - start[0]) > 180:
+            edge = math.copysign(180, start[0])
+            share = (edge - start[0]) / (end[0] + 2 * edge - start[0] or 1)
+            latitude = start[1] + share * (end[1] - start[1])
+            parts[-1].append([edge, latitude])
+            parts.append([[-edge, latitude]])
+        parts[-1].append(end)
+    if len(parts) == 1:
+        return {"type": "LineString", "coordinates": parts[0]}
+    return {"type": "MultiLineString", "coordinates": parts}
 
 
 def on_sphere(xy: np.ndarray) -> np.ndarray:

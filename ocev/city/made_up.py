@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ocev.city.network import Network, drivable
+from ocev.model.schema import whole
+from ocev.support.machine import require_memory
 
 
 def made_up_region(seed: int = 0) -> Network:
@@ -43,6 +45,8 @@ def seeded_demand(
     network: Network, vehicles: int, destinations: int, seed: int = 0
 ) -> pd.DataFrame:
     """Made-up trips: from three times as many origins as `destinations`, all drawn at random."""
+    vehicles, destinations = whole("vehicles", vehicles), whole("destinations", destinations, 1)
+    require_memory(100 * vehicles, f"drawing {vehicles:,} trips", "Draw fewer.")
     random = np.random.default_rng([seed, 1])
     nodes = random.permutation(network.nodes["node"].to_numpy()[drivable(network)])
     goals = nodes[: min(destinations, max(len(nodes) // 2, 1))]

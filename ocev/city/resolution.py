@@ -15,10 +15,12 @@ from scipy.sparse import csgraph
 
 from ocev.city import geometry
 from ocev.city.network import Network
+from ocev.support.machine import require_memory
 
 AIM = 0.06  # the error at which a default resolution is fine enough
 _MAX_STEPS, _MAX_LEVELS = 200, 60  # that a default splits the usual trip into
 _LEVELS = (20, 4000)  # the fewest and the most that a default gives a battery
+_LEVELS_FOR_PLUGS = 400  # up to which a default goes finer for the sake of slow plugs
 _SWEEPS = 5
 
 
@@ -43,6 +45,11 @@ class Router:
         entries = times[links] + 1e-9, (self.head[links], self.tail[links])
         reverse = sparse.csr_array(entries, shape=(self.size, self.size))
         goals, goal = np.unique(self.entry[destinations], return_inverse=True)
+        require_memory(
+            12.0 * len(goals) * self.size,
+            f"the routes to {len(goals):,} destinations",
+            "Keep fewer destinations.",
+        )
         distance, onward = csgraph.dijkstra(reverse, indices=goals, return_predecessors=True)
         found = np.isfinite(distance[goal, origins]) | (origins == destinations)
         trips = np.flatnonzero(found & (origins != destinations))
@@ -93,10 +100,12 @@ class Trips:
         unit: float | None,
         battery: float,
         charging: Callable[[float], float],
+        slowest: float,
     ) -> Rounded:
         """The error is that along the unrounded quickest route.
 
-        A default is fine enough for the `charging` error too, if any within reach is.
+        A default is fine enough for the `charging` error too, if any within reach is, and for the
+        `slowest` plug, which gains so many kWh in a step, to gain a level.
         """
 
         def at(unit: float) -> Rounded:
@@ -110,6 +119,11 @@ class Trips:
         units = units or [float(np.clip(next(self._units(kwh, _MAX_LEVELS)), smallest, largest))]
         if unit:
             return at(unit)
+        finer = [u for u in self._units(kwh, 10**6) if battery / _LEVELS_FOR_PLUGS <= u < units[-1]]
+        suited = [u for u in units if u <= 1.25 * slowest] or [
+            u for u in finer if u <= 1.25 * slowest
+        ]
+        units = suited or units
         fine_enough = [unit for unit in units if charging(unit) <= AIM]
         return _first_good(map(at, fine_enough or units))
 

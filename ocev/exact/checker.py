@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 from collections import Counter, defaultdict
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -42,7 +41,7 @@ def check_plan(scenario: Scenario, plan: Plan | pd.DataFrame | PathLike) -> floa
 def _read(plan: Plan | pd.DataFrame | PathLike) -> list[Row]:
     try:
         if isinstance(plan, str | os.PathLike):
-            table = read_table(Path(plan), list(_COLUMNS))
+            table = read_table(plan, list(_COLUMNS))
         else:
             table = Table("moves", plan.moves if isinstance(plan, Plan) else plan)
         columns = [schema.read_column(table, *column).tolist() for column in _COLUMNS.items()]
@@ -110,8 +109,12 @@ class _Replay:
                     raise PlanError(f"{who}: it cannot charge beyond {charge} there.")
                 cost += gain * self._value(name, row, step, "cost")
                 charge += gain
-                if used["feeder"]:
-                    self.loads["feeders", used["feeder"], step] += used["power"]
+                held = range(step, min(step + used["charge_steps"], self.scenario.horizon + 1))
+                for during in held:
+                    self.loads[name, row, during] += during > step  # its first step is counted
+                    if used["feeder"]:
+                        self.loads["feeders", used["feeder"], during] += used["power"]
+                step += used["charge_steps"] - 1
             else:
                 cost += used["parking_cost"]
             step += 1

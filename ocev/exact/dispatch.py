@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NoReturn
 
 import numpy as np
@@ -11,15 +12,15 @@ from ocev.errors import InfeasibleError, ScenarioError
 from ocev.exact import rounding
 from ocev.exact.checker import check_plan
 from ocev.exact.infeasibility import explain
-from ocev.exact.master import RestrictedMaster
+from ocev.exact.master import LinearProgramError, RestrictedMaster
 from ocev.exact.optimum import FEW_CONGESTED, FINE, warm_start
 from ocev.exact.plan import Plan
 from ocev.model import schema
+from ocev.support import machine
 from ocev.support.progress import Progress
 from ocev.transport import itineraries
-from ocev.transport.bound import lagrangian, lower_bound
+from ocev.transport.bound import lower_bound
 from ocev.transport.expansion import Expansion
-from ocev.transport.limits import Supply
 from ocev.transport.passes import Passes
 from ocev.transport.solution import Solution
 
@@ -28,6 +29,8 @@ _SMALL_GAP = 1e-9
 _LARGE_TRIPS = 200
 _DIVES = 3
 _MAX_LISTED = 20_000  # itineraries that a proof by branch and bound may range over
+_LISTINGS = 12  # times that the range of the listed itineraries may be narrowed
+_BYTES_PER_MOVE, _BYTES_PER_VEHICLE_STEP = 900, 16  # the tables and the checker; the rows
 
 
 def dispatch(solution: Solution, seed: int = 0, *, progress: bool | None = None) -> Plan:
@@ -39,7 +42,8 @@ def dispatch(solution: Solution, seed: int = 0, *, progress: bool | None = None)
     Raises
     ------
     ScenarioError
-        If a trip has a fraction of a vehicle; `round_demand` rounds it.
+        If a trip has a fraction of a vehicle, which `round_demand` rounds, or the plan would pass
+        the memory limit.
     InfeasibleError
         If no plan is found. Its `proven` says whether none exists.
     """
@@ -47,6 +51,13 @@ def dispatch(solution: Solution, seed: int = 0, *, progress: bool | None = None)
         raise ScenarioError("dispatch takes a solution: call dispatch(solve(scenario)).")
     scenario, seed = solution.scenario, schema.whole("seed", seed)
     given = scenario.trips["vehicles"].to_numpy()
+    expected_moves = solution.raw.loads.sum()
+    machine.require_memory(
+        (expected_moves + given.sum()) * _BYTES_PER_MOVE
+        + given.sum() * scenario.horizon * _BYTES_PER_VEHICLE_STEP,
+        f"a plan of {given.sum():,.0f} vehicles",
+        "Plan fewer vehicles, or use the solution's flows.",
+    )
     counts = np.round(given).astype(np.int64)
     if len(fractional := np.flatnonzero(np.abs(given - counts) > 1e-9)):
         raise ScenarioError(
@@ -113,55 +124,56 @@ def _whole_vehicles(
     """Whole vehicles on the master's itineraries, and whether no such plan is cheaper."""
     large = len(master.demand) > _LARGE_TRIPS or bool(master.toll.any())
     gap = LARGE_GAP if large else _SMALL_GAP
-    if not master.solve(gap, report):
-        _raise_infeasible(master)
-    prices, target = master.prices, master.value()
-    best, cost = None, np.inf
-    for attempt in range(_DIVES):
-        if attempt:
-            master.optimise(gap)
-        found = rounding.dive(master, gap, report)
-        if found is not None and master.value(found) < cost:
-            best, cost = found, master.value(found)
-        if best is not None and (large or cost - target <= _SMALL_GAP * cost):
-            return best, not large
+    prices, best, cost = master.bound_prices, None, np.inf
+    with suppress(LinearProgramError):  # branch and bound may still find a plan
+        if not master.solve(gap, report):
+            _raise_infeasible(master)
+        prices = master.prices
+        bound = master.bound if large else max(master.bound, master.whole_bound(prices))
+        for attempt in range(_DIVES):
+            if attempt:
+                master.optimise(gap)
+            found = rounding.dive(master, gap, report)
+            if found is not None and master.value(found) < cost:
+                best, cost = found, master.value(found)
+            if best is not None and (large or cost - bound <= _SMALL_GAP * cost):
+                return best, not large
     return _branch_and_bound(master, prices, best, cost)
 
 
 def _branch_and_bound(
     master: RestrictedMaster, prices: np.ndarray, best: np.ndarray | None, cost: float
 ) -> tuple[np.ndarray, bool]:
-    """Branch and bound, over all itineraries that a cheaper plan could use if they are few."""
-    passes = master.passes
-    weights = passes.weigh(master.expansion.priced(prices), None)
-    supply = master.supply
-    floored = Supply(
-        np.where(supply.scale > 0, supply.capacity, master.capacity), supply.scale, supply.exponent
-    )
-    slack = cost - lagrangian(master.demand, passes.cheapest(weights), floored, prices)
-    listed = passes.all_within(weights, slack + 1e-7, _MAX_LISTED)
-    if listed is not None:
-        master.add_itineraries(listed)
-    elif best is not None and cost - master.bound <= LARGE_GAP * cost:
-        return best, False
+    """Over all itineraries that a cheaper plan could use, or else over the most promising."""
+    passes, unit = master.passes, master.unit
+    weights = passes.weigh(master.expansion.priced(prices + master.toll) / unit, None, 1 / unit)
+    bound = master.whole_bound(prices)
+    within = cost - bound  # no itinerary of a cheaper plan is further from its trip's cheapest
+    for _ in range(_LISTINGS):
+        listed = passes.all_within(weights, within / unit * (1 + 1e-9) + 1e-7, _MAX_LISTED)
+        if listed is not None:
+            master.add_itineraries(listed)
+            break
+        if best is not None and cost - master.bound <= LARGE_GAP * cost:
+            return best, False
+        within = min(within / 3, max(bound / master.demand.sum(), unit))
     found, complete = rounding.branch(master, best)
-    proven = complete and listed is not None
     if found is not None and master.value(found) <= cost:
-        best = found
-    if best is None:
-        raise InfeasibleError(
-            "The fleet fits in fractions, but "
-            + (
-                "it is proven that no plan of whole vehicles does."
-                if proven
-                else "no plan of whole vehicles was found. That none exists is not proven: try "
-                "another seed."
-            )
-            + " More capacity at the solution's bottlenecks, or a longer horizon, may help.",
-            "whole vehicles",
-            proven=proven,
+        best, cost = found, master.value(found)
+    proven = complete and listed is not None and cost - bound <= within
+    if best is not None:
+        return best, proven
+    if proven:
+        verdict = "It is proven that no plan of whole vehicles exists, though fractions fit."
+    else:
+        verdict = (
+            "No plan of whole vehicles was found. That none exists is not proven: try another seed."
         )
-    return best, proven
+    raise InfeasibleError(
+        f"{verdict} More capacity at the solution's bottlenecks, or a longer horizon, may help.",
+        "whole vehicles",
+        proven=proven,
+    )
 
 
 def _raise_infeasible(master: RestrictedMaster) -> NoReturn:

@@ -92,6 +92,13 @@ def explain(passes: Passes, ray: np.ndarray) -> NoReturn:
     """Raise the `InfeasibleError` that a proving ray stands for."""
     expansion, limits = passes.expansion, passes.expansion.limits
     capacity = limits.supply.capacity
+    if not _proves(passes, ray, capacity):
+        raise InfeasibleError(
+            "The fleet seems not to fit, but by so little that this is not proven. Add a little "
+            "capacity, or lengthen the horizon.",
+            limits=limits.describe(ray > 0).reset_index(drop=True),
+            proven=False,
+        )
     cuts, add, fits = _relax(passes, ray)
     values = [_capacity_value(cut, capacity) for cut in cuts]
     blame = np.sum([value / value.sum() for value in values], axis=0)

@@ -3,11 +3,15 @@
 Its rows are the trips and only those slots that have been overloaded or priced. Each limit has a
 slack, one for all steps, at a high penalty, so the program always has a solution. A
 congested slot is supplied by a mixture of points on its cost curve, which are generated too.
+
+HiGHS's tolerances are absolute, so it gets costs in a `unit` that follows the problem's own. All
+that this class hands out, bounds included, is in the user's numbers.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import highspy
 import numpy as np
@@ -22,6 +26,13 @@ from ocev.transport.passes import Passes
 FEASIBLE = 1e-9  # vehicles: an overload this small is rounding
 _DUAL, _PRIMAL = 1, 4  # HiGHS's simplex strategies
 _FEW_DRAWS = 1000  # a small fleet gets several starting itineraries per vehicle
+_LARGEST_COST = 1e15  # units; HiGHS takes 1e20 for infinite
+_MAX_UNITS_PER_VEHICLE = 2.0**16
+_PENALTY_GROWTH, _MAX_PENALTY_RAISES = 16, 24
+
+
+class LinearProgramError(ArithmeticError):
+    """HiGHS failed on a program that has a solution."""
 
 
 class RestrictedMaster:
@@ -66,6 +77,7 @@ class RestrictedMaster:
         self._points: set[tuple[int, float]] = set()
         self._column_costs: list[np.ndarray] = []
         self._weight = 1.0
+        self.unit, self._penalty = 1.0, 0.0  # both are set once there are itineraries
 
         self.highs = highspy.Highs()
         options = {"output_flag": False, "primal_feasibility_tolerance": FEASIBLE}
@@ -73,10 +85,6 @@ class RestrictedMaster:
             self.highs.setOptionValue(name, value)
         self._add_rows(self.demand, self.demand, sparse.csr_array((len(self.demand), 1)))
         self._add_columns(np.zeros(limits.count), sparse.csr_array((limits.count, 1)))
-        max_cost = np.max(self.expansion.cost, where=np.isfinite(self.expansion.cost), initial=1)
-        max_cost += self.supply.marginal_cost(self.capacity).max(initial=0)
-        self._penalty = 10 * (max_cost * passes.graph.horizon + self.expansion.arrival_cost[0])
-        self._set_costs(1)
 
     def start(self, epsilon: float, prices: np.ndarray) -> None:
         """Seed the program with itineraries drawn from the regularised plan at these prices."""
@@ -85,6 +93,11 @@ class RestrictedMaster:
         weights = self.passes.weigh(self.expansion.priced(prices), epsilon)
         _, rows = self.passes.itineraries(weights, lambda own, _: counts[own], self._seed(), True)
         self.add_itineraries(rows)
+        least = np.full(len(self.demand), np.inf)
+        np.minimum.at(least, self.rows[:, 0], self.costs)
+        self._fit_unit(float(self.demand @ least))
+        self._penalty = 100 * max(least.max(initial=0), self.unit)
+        self._set_costs(1)
         prices = np.maximum(prices - self.toll, 0)
         self.add_slots(np.flatnonzero((prices > 1e-3 * epsilon) & (self.usage.sum(axis=0) > 0)))
         self._price(prices, np.full(len(self.demand), np.inf))
@@ -96,7 +109,10 @@ class RestrictedMaster:
         for _ in range(rounds):
             trip_duals = self._solve_lp(gap)
             value = self.value()
-            report(f"{len(self.costs):,} itineraries, cost {value:,.2f}, bound {self.bound:,.2f}")
+            if self._weight and self.is_feasible() and self._fit_unit(value):
+                self._set_costs(1)
+                continue
+            report(f"{len(self.costs):,} itineraries, cost {value:,.8g}, bound {self.bound:,.8g}")
             if self.is_feasible() and (not self._weight or value - self.bound <= gap * value):
                 return
             added = self._price(self.prices, trip_duals) + self._add_points()
@@ -106,14 +122,19 @@ class RestrictedMaster:
     def solve(self, gap: float, report: Callable[[str], None] = lambda text: None) -> bool:
         """Optimise, and say whether the fleet fits. If not, `prices` prove it."""
         if len(self.demand):
+            self._set_costs(1)
             self.optimise(gap, report=report)
         if self.is_feasible() or not self.minimise_slack():
             return self.is_feasible()
-        count = len(self.slack)  # the penalty was too low: forbid the slack
-        self.highs.changeColsBounds(count, np.arange(count), np.zeros(count), self.slack)
-        self._set_costs(1)
-        self.optimise(gap, report=report)
-        return True
+        for _ in range(_MAX_PENALTY_RAISES):  # it fits, so the penalty was too low
+            self._penalty *= _PENALTY_GROWTH
+            if self._penalty > _LARGEST_COST * self.unit / 1e3:
+                self.unit *= _PENALTY_GROWTH
+            self._set_costs(1)
+            self.optimise(gap, report=report)
+            if self.is_feasible():
+                return True
+        raise LinearProgramError("no penalty keeps the fleet within its limits")
 
     def minimise_slack(self) -> bool:
         """Phase one: forget the costs, and use the least slack. Says whether that is none."""
@@ -131,17 +152,41 @@ class RestrictedMaster:
             (self.costs * vehicles).sum() + self.supply.cost(self.usage.T @ vehicles).sum()
         )
 
+    def whole_bound(self, prices: np.ndarray) -> float:
+        """No plan of whole vehicles costs less. Capacities count as rounded down."""
+        cost = self.expansion.priced(prices + self.toll)
+        least = self.passes.cheapest(self.passes.weigh(cost, None))
+        congested = self.supply.scale > 0
+        floored = replace(
+            self.supply, capacity=np.where(congested, self.supply.capacity, self.capacity)
+        )
+        return max(lagrangian(self.demand, least, floored.whole_conjugate(prices)), 0)
+
+    def _fit_unit(self, total: float) -> bool:
+        """Make the unit about a move's cost, as far as a vehicle's own allows. Says if it moved."""
+        each = total / self.demand.sum() if total > 0 else 0
+        typical = self.expansion.typical_cost() or self.expansion.scenario.arrival_weight or 1
+        wanted = np.clip(typical, each / _MAX_UNITS_PER_VEHICLE, each) if each else typical
+        if self._penalty and (not each or 1 / 8 <= wanted / self.unit <= 8):
+            return False
+        self.unit = 2.0 ** round(np.log2(wanted))
+        return True
+
     def _solve_lp(self, gap: float) -> np.ndarray:
         """Solve, adding the slots that turn out to matter. Returns what each trip pays."""
         while True:
             self.highs.run()
             if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
                 self.highs.clearSolver()
+                self.highs.setOptionValue("simplex_strategy", _DUAL)
                 self.highs.run()
             if (status := self.highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-                raise RuntimeError(f"HiGHS ended with: {self.highs.modelStatusToString(status)}.")
+                raise LinearProgramError(
+                    f"HiGHS ended with: {self.highs.modelStatusToString(status)}"
+                )
             solution = self.highs.getSolution()
-            values, duals = np.maximum(solution.col_value, 0), np.array(solution.row_dual)
+            values = np.maximum(solution.col_value, 0)
+            duals = np.array(solution.row_dual) * self._scale()
             self.vehicles, self.slack = values[self.columns], values[: len(self.slack)]
             self.loads = self.usage.T @ self.vehicles
             self.prices = np.where(self.row_of_slot < 0, 0, np.maximum(-duals[self.row_of_slot], 0))
@@ -236,15 +281,18 @@ class RestrictedMaster:
         """Add cheapest itineraries for trips that pay more than those cost; update the bound."""
         counts = np.clip(np.ceil(self.demand / 4), 1, 20).astype(int)
 
+        scale = self._scale()
+
         def wanted(own: slice, least: np.ndarray) -> np.ndarray:
-            return counts[own] * (least < trip_duals[own] - 1e-7 - 1e-10 * np.abs(least))
+            return counts[own] * (least < trip_duals[own] / scale - 1e-7 - 1e-10 * np.abs(least))
 
         cost = self.expansion.priced(prices + self._weight * self.toll, self._weight)
-        weights = self.passes.weigh(cost, None, self._weight)
+        weights = self.passes.weigh(cost / scale, None, self._weight / scale)
         least, rows = self.passes.itineraries(weights, wanted, self._seed())
-        bound = lagrangian(self.demand, least, self.supply, prices) if self._weight else -np.inf
-        if bound > self.bound:
-            self.bound, self.bound_prices = bound, prices
+        if self._weight:
+            bound = max(lagrangian(self.demand, scale * least, self.supply.conjugate(prices)), 0)
+            if bound > self.bound:
+                self.bound, self.bound_prices = bound, prices
         return self.add_itineraries(rows)
 
     def _seed(self) -> tuple[int, int]:
@@ -253,9 +301,16 @@ class RestrictedMaster:
 
     def _set_costs(self, weight: float) -> None:
         self._weight = weight
-        costs = weight * np.concatenate(self._column_costs)
-        costs[: len(self.slack)] = self._penalty if weight else 1
+        costs = self._in_units(np.concatenate(self._column_costs))
+        costs[: len(self.slack)] = min(self._penalty / self.unit, _LARGEST_COST) if weight else 1
         self.highs.changeColsCost(len(costs), np.arange(len(costs)), costs)
+
+    def _scale(self) -> float:
+        """What 1 in HiGHS stands for. Phase one counts vehicles, and has no unit of cost."""
+        return self.unit if self._weight else 1.0
+
+    def _in_units(self, costs: np.ndarray) -> np.ndarray:
+        return np.minimum(self._weight * costs / self.unit, _LARGEST_COST)
 
     def _add_rows(self, lower: np.ndarray, upper: np.ndarray, matrix: sparse.csr_array) -> None:
         self.highs.addRows(
@@ -266,7 +321,7 @@ class RestrictedMaster:
         count, first = len(costs), self.highs.getNumCol()
         bounds = np.zeros(count), np.full(count, np.inf)
         entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
-        self.highs.addCols(count, self._weight * costs, *bounds, *entries)
+        self.highs.addCols(count, self._in_units(costs), *bounds, *entries)
         self.highs.setOptionValue("simplex_strategy", _PRIMAL if count < first / 10 else _DUAL)
         self._column_costs.append(costs)
         return np.arange(first, first + count, dtype=np.int32)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ocev.errors import ConvergenceWarning, ScenarioError
 from ocev.exact.infeasibility import InfeasibilityCheck, explain
-from ocev.exact.master import RestrictedMaster
+from ocev.exact.master import LinearProgramError, RestrictedMaster
 from ocev.exact.reachability import require_possible_trips
 from ocev.model.scenario import Scenario
 from ocev.support.progress import Progress
@@ -22,6 +22,7 @@ from ocev.transport.storage import RawSolution
 
 GAP = 1e-10  # relative, between the cost and its lower bound
 CONGESTED_GAP = 1e-7  # a curved cost is only ever approached
+PROVEN_GAP = 1e-6  # the widest gap that counts as converged
 MAX_CONGESTED = 2000  # slots; each has its own curve in the linear program
 FEW_CONGESTED = 300  # slots; beyond this their curves dominate the linear program
 FINE = 0.02  # of the natural ε: a warm start this close pays where there are more
@@ -50,7 +51,14 @@ def solve_exact(scenario: Scenario, *, progress: bool | None = None) -> Solution
         if congested > FEW_CONGESTED:
             state = warm_start(passes, FINE)
         master.start(state.epsilon, state.prices)
-        if not master.solve(CONGESTED_GAP if supply.scale.any() else GAP, status.update):
+        try:
+            fits = master.solve(CONGESTED_GAP if supply.scale.any() else GAP, status.update)
+        except LinearProgramError as error:
+            raise ScenarioError(
+                f"solve_exact lost its accuracy ({error}). The costs or the vehicles may span too "
+                "many powers of ten: close a road with a capacity of 0, not with a huge cost."
+            ) from None
+        if not fits:
             explain(passes, master.prices)
 
     used = np.flatnonzero(master.vehicles > 0)
@@ -60,9 +68,9 @@ def solve_exact(scenario: Scenario, *, progress: bool | None = None) -> Solution
     listed, moves = itineraries.tables(expansion, rows, row_of_trip[rows[:, 0]])
     unmet = np.bincount(rows[:, 0], vehicles, len(master.demand)) - master.demand
     excess = master.loads - supply.capacity
-    slack = excess[(master.prices > 1e-9) & (supply.scale == 0)]
+    slack = excess[(master.prices > 1e-9 * master.unit) & (supply.scale == 0)]
     residual = float(max(np.abs(np.append(unmet, slack)).max(initial=0), excess.max(initial=0)))
-    converged = residual <= TOLERANCE and cost - master.bound <= 1e-6 * max(cost, 1)
+    converged = residual <= TOLERANCE and cost - master.bound <= PROVEN_GAP * cost
     if not converged:
         warnings.warn(
             f"solve_exact did NOT converge: the cost {cost:.10g} is not proven (its bound is "

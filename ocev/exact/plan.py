@@ -8,7 +8,7 @@ import pandas as pd
 
 from ocev.model.scenario import Scenario
 from ocev.support.files import PathLike, write_csv
-from ocev.support.summary import Summarised
+from ocev.support.summary import Summarised, amount
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -56,7 +56,7 @@ class Plan(Summarised):
     def _facts(self) -> dict[str, str]:
         return {
             "vehicles": f"{len(self._vehicles):,}",
-            "cost": f"{self.cost:,.2f}",
-            "lower bound": f"{self.lower_bound:,.2f}",
+            "cost": amount(self.cost),
+            "lower bound": amount(self.lower_bound),
             "gap": f"{self.gap:.3%}" + (", proven optimal" if self.optimal else ""),
         }

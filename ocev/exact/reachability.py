@@ -35,10 +35,12 @@ def impossible_trips(passes: Passes) -> pd.DataFrame:
     return trips[["origin", "destination", "charge", "vehicles"]].join(found).rename_axis("trip")
 
 
-def require_possible_trips(passes: Passes) -> None:
+def require_possible_trips(passes: Passes) -> np.ndarray:
+    """Each trip's least cost on an empty network. Raises if some trip has none."""
+    least = passes.cheapest(passes.weigh(passes.expansion.cost, None))
+    if np.isfinite(least).all():
+        return least
     trips = impossible_trips(passes)
-    if trips.empty:
-        return
     lines = [
         f"Trips, row {row} ({trip['origin']} → {trip['destination']}, charge {trip['charge']}): "
         + trip["detail"]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import highspy
 import numpy as np
 
-from ocev.exact.master import FEASIBLE, RestrictedMaster
+from ocev.exact.master import FEASIBLE, LinearProgramError, RestrictedMaster
 from ocev.transport.limits import Supply
 
 WHOLE = 1e-6  # this close to a whole number counts as one
@@ -33,6 +33,8 @@ def dive(master: RestrictedMaster, gap: float, report: Callable[[str], None]) ->
             master.optimise(gap, _DIVE_ROUNDS)
             if not master.is_feasible():
                 master.optimise(gap, 10 * _DIVE_ROUNDS)
+        return None
+    except LinearProgramError:  # one failed dive is no reason to give up the others
         return None
     finally:
         _set_least(master, 0 * fixed)
@@ -95,7 +97,7 @@ def reroute(master: RestrictedMaster, vehicles: np.ndarray, supply: Supply) -> n
                 each = costs[columns] + block @ extra
                 full = loads[block.indices] + block.data > master.capacity[block.indices] + FEASIBLE
                 each[owner[full]] = np.inf
-                best = each.argmin() if each.min() < each[own] - 1e-9 else own
+                best = each.argmin() if each.min() < each[own] - 1e-9 * master.unit else own
                 shift(columns[best], 1)
                 moved |= best != own
         if not moved:

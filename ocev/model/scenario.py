@@ -8,11 +8,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ocev.errors import ScenarioError, suggestion
+from ocev.errors import ScenarioError, warn
 from ocev.model import schema
 from ocev.model.folder import read_folder, write_folder
 from ocev.model.schema import SETTINGS
-from ocev.model.table import Table, all_whole
+from ocev.model.table import Table, all_whole, folded
+from ocev.model.table_files import as_frame
 from ocev.support.files import PathLike
 
 TableLike: TypeAlias = pd.DataFrame | Mapping[str, Any] | Table | None
@@ -157,21 +158,24 @@ def round_in_total(values: Any) -> np.ndarray:
 
 
 def _as_table(name: str, table: TableLike) -> Table:
-    if isinstance(table, Table):
-        return table
-    try:
-        return Table(name, table if isinstance(table, pd.DataFrame) else pd.DataFrame(table))
-    except (ValueError, TypeError) as error:
-        raise ScenarioError(f"{name} must be a DataFrame or a dict of columns: {error}") from None
+    return table if isinstance(table, Table) else Table(name, as_frame(name, table))
 
 
-def _refuse_unknown(table: Table, column: str, names: np.ndarray, known: Any, what: str) -> None:
-    known = set(known)
-    for position, name in enumerate(names):
-        if name and name not in known:
-            padded = [k for k in sorted(known) if k.lstrip("0") == name.lstrip("0")]
-            hint = f" Did you mean {padded[0]!r}?" if padded else suggestion(name, sorted(known))
-            table.fail(position, column, f"{name!r} is an unknown {what}.{hint}")
+def _resolve(table: Table, columns: Columns, column: str, known: np.ndarray, what: str) -> None:
+    """Spell a column's names as the `known` ones are, and refuse any other."""
+    columns[column] = np.append(known, "")[table.lookup(column, known, what)]
+
+
+def _warn_of_lookalikes(names: np.ndarray, listed_nodes: set[str]) -> None:
+    """Ids that differ only in case or spaces are two nodes, which is rarely meant."""
+    first: dict[str, str] = {}
+    for name in names:
+        other = first.setdefault(folded(name), name)
+        if other != name and not {name, other} <= listed_nodes:
+            warn(
+                f"The roads have both {other!r} and {name!r}, and these count as two nodes. Spell "
+                "them alike, or list both in the nodes table if they are two."
+            )
 
 
 def _complete_nodes(tables: dict[str, Table], columns: dict[str, Columns]) -> None:
@@ -184,16 +188,17 @@ def _complete_nodes(tables: dict[str, Table], columns: dict[str, Columns]) -> No
     if not np.isnan(nodes["x"]).all():
         for end in ("from", "to"):
             what = "node: a nodes table with coordinates must list them all"
-            _refuse_unknown(tables["roads"], end, roads[end], nodes["node"], what)
+            _resolve(tables["roads"], roads, end, nodes["node"], what)
     listed = set(nodes["node"])
     ends = pd.unique(np.column_stack([roads["from"], roads["to"]]).ravel())
     if others := [node for node in ends if node not in listed]:
         more = schema.clean("nodes", Table("nodes", pd.DataFrame({"node": others})))
         for column, values in nodes.items():
             nodes[column] = np.concatenate([values, more.get(column, [None] * len(others))])
+    _warn_of_lookalikes(nodes["node"], listed)
     for name, column in (("stations", "node"), ("trips", "origin"), ("trips", "destination")):
         what = "node: no road touches it"
-        _refuse_unknown(tables[name], column, columns[name][column], nodes["node"], what)
+        _resolve(tables[name], columns[name], column, nodes["node"], what)
 
 
 def _check_charges_and_spans(
@@ -225,7 +230,7 @@ def _check_operations(tables: dict[str, Table], columns: dict[str, Columns]) -> 
 
     for column, name in (("curve", "curves"), ("feeder", "feeders")):
         what = f"{column}: the {name} table does not list it"
-        _refuse_unknown(tables["stations"], column, stations[column], columns[name][column], what)
+        _resolve(tables["stations"], stations, column, columns[name][column], what)
     unpowered = (stations["feeder"] != "") & np.isnan(stations["power"])
     tables["stations"].refuse(unpowered, "power", "is missing a number, as it has a feeder.")
     points = pd.MultiIndex.from_arrays([columns["curves"]["curve"], columns["curves"]["charge"]])

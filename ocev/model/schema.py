@@ -50,6 +50,7 @@ TABLES: dict[str, dict[str, Column]] = {
         "curve": Column("text", ""),
         "feeder": Column("text", ""),
         "power": Column("real", math.nan),
+        "charge_steps": Column("whole", 1, least=1),
     },
     "trips": {
         "origin": _NODE,
@@ -139,10 +140,12 @@ def read_column(table: Table, column: str, spec: Column) -> np.ndarray:
     if column not in table and spec.default is not None:
         dtype = {"text": object, "flag": bool, "whole": np.int64, "real": float}[spec.kind]
         return np.full(len(table), spec.default, dtype)
+    if column not in table and len(table):
+        table.lacks(column)
     if spec.kind == "flag":
         return table.flags(column, spec.default)
     if spec.kind in ("node", "text"):
-        labels = table.labels(column)
+        labels = table.ids(column)
         if spec.default is None:
             table.refuse(labels == "", column, "is missing a name. Fill it in.")
         return labels

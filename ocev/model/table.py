@@ -6,14 +6,17 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from ocev.errors import ScenarioError
+from ocev.errors import ScenarioError, listed, suggestion, warn
 
+Required = Sequence[str | tuple[str, ...]]  # a tuple lists the spellings of one column
+
+_SHAPEFILE_WIDTH = 10
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(?:[.,]0{1,2})?")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(?:[eE][+-]?\d+)?")
@@ -21,6 +24,14 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.
 _NO_NUMBER = {"", "nan", "na", "n/a", "null", "none"}
 _FLAGS = dict.fromkeys(["true", "t", "yes", "y", "1", "wahr", "vrai", "verdadero"], True)
 _FLAGS |= dict.fromkeys(["false", "f", "no", "n", "0", "falsch", "faux", "falso"], False)
+_SPREADSHEET_ERROR = re.compile(
+    r"#(N/A|NV|NAME\?|(REF|DIV/0|VALUE|NUM|NULL|SPILL|CALC|BEZUG|WERT)!)"
+)
+# Columns that only describe a row, so that nothing is lost by not reading them.
+_DESCRIPTIVE = re.compile(
+    r"(.*_)?(f?id|name|label|notes?|remarks?|comments?|description|address|city|operator|source)"
+    r"|index|unnamed:_\d+|geometry"
+)
 
 
 def heading(text: object) -> str:
@@ -46,13 +57,34 @@ def label(cell: object) -> str:
     return whole[1] if whole else text
 
 
+def folded(name: str) -> str:
+    """An id without regard to case and spaces."""
+    return "".join(name.casefold().split())
+
+
+def spellings_of(column: str | tuple[str, ...]) -> tuple[str, ...]:
+    return (column,) if isinstance(column, str) else column
+
+
+def spelling_among(names: Any, column: str | tuple[str, ...]) -> str | None:
+    """How `names` spell a column, which a shapefile may have cut short."""
+    whole = spellings_of(column)
+    cut = tuple(spelling[:_SHAPEFILE_WIDTH] for spelling in whole)
+    return next((name for name in whole + cut if name in names), None)
+
+
 def all_whole(labels: Iterable[str]) -> bool:
     """Whether these ids can be held as 64-bit integers."""
     return all(len(text) < 19 and _WHOLE.fullmatch(text) for text in labels)
 
 
 def _is_blank(cell: object) -> bool:
-    return cell is None or cell is pd.NA or (isinstance(cell, float) and math.isnan(cell))
+    return (
+        cell is None
+        or cell is pd.NA
+        or cell is pd.NaT
+        or (isinstance(cell, float) and math.isnan(cell))
+    )
 
 
 class Table:
@@ -73,7 +105,8 @@ class Table:
         self.header = "header"  # where the header is
         self.spelt: dict[str, str] = {}  # how a file spelt the required columns
         self.columns: dict[str, int] = {}
-        self._repeated = set()
+        self._repeated: set[str] = set()
+        self._read: set[int] = set()
         for position, given in enumerate(frame.columns):
             if self.columns.setdefault(heading(given), position) != position:
                 self._repeated.add(heading(given))
@@ -88,15 +121,55 @@ class Table:
         """The first of these names that is a column."""
         return next((name for name in names if name in self), None)
 
+    def accept(self, column: str | tuple[str, ...]) -> bool:
+        """Let a column go by its first spelling, whichever it has. Says whether it is there."""
+        usual, found = spellings_of(column)[0], spelling_among(self.columns, column)
+        if found is not None and usual not in self.spelt:
+            self.spelt[usual], self.columns[usual] = found, self.columns.pop(found)
+            self._repeated |= {usual} if found in self._repeated else set()
+        return found is not None
+
+    def require(self, required: Required) -> Table:
+        for column in required:
+            if not self.accept(column) and (len(self) or (self.from_file and self.columns)):
+                self.lacks(spellings_of(column)[0])
+        return self
+
+    def lacks(self, column: str) -> NoReturn:
+        raise ScenarioError(
+            f"{self.name}, {self.header}: there is no column {column!r} among "
+            f"{listed(self.columns, 12)}. Add or rename it."
+            + suggestion(column, self.columns).replace("Did you mean", "Is it")
+        )
+
+    def skip(self, *columns: str) -> None:
+        """Count these columns as read."""
+        self._read |= {self.columns[column] for column in columns if column in self}
+
+    def unread(self) -> list[str]:
+        """The columns that hold something, and that nobody has asked for."""
+        return [
+            str(self.frame.columns[position])
+            for name, position in self.columns.items()
+            if position not in self._read
+            and not _DESCRIPTIVE.fullmatch(name)
+            and any(map(label, self.frame.iloc[:, position]))
+        ]
+
+    def warn_unread(self, notes: list[str] | None = None) -> None:
+        if unread := self.unread():
+            warn(f"{self.name}: ocev has no use for {listed(unread)}, and did not read it.", notes)
+
     def fail(self, position: int, column: str, problem: str) -> NoReturn:
-        raise ScenarioError(f"{self.name}, row {self.rows[position]}, column {column!r}: {problem}")
+        where = f"row {self.rows[position]}, column {self.spelt.get(column, column)!r}"
+        raise ScenarioError(f"{self.name}, {where}: {problem}")
 
     def refuse(self, bad: np.ndarray, column: str, problem: str) -> None:
         """Fail at the first bad row, quoting its cell."""
         if bad.any():
             position = int(np.argmax(bad))
             cell = self.cells(column).iloc[position] if column in self else None
-            quoted = f"{label(cell)!r} " if label(cell) else "the empty cell "
+            quoted = f"{label(cell)[:80]!r} " if label(cell) else "the empty cell "
             self.fail(position, column, quoted + problem)
 
     def cells(self, column: str) -> pd.Series:
@@ -104,6 +177,7 @@ class Table:
             raise ScenarioError(f"{self.name} has two columns {column!r}. Rename one.")
         if column not in self:
             return pd.Series([""] * len(self), dtype=object)
+        self._read.add(self.columns[column])
         return self.frame.iloc[:, self.columns[column]]
 
     def labels(self, column: str) -> np.ndarray:
@@ -114,6 +188,33 @@ class Table:
         except TypeError:
             self.fail(0, column, "the cells must be numbers or text.")
         return np.array([*map(label, distinct), ""], dtype=object)[codes]
+
+    def ids(self, column: str) -> np.ndarray:
+        """As `labels`, where a spreadsheet's error value must not become a name."""
+        labels = self.labels(column)
+        errors = [text for text in set(labels) if _SPREADSHEET_ERROR.fullmatch(text)]
+        if errors and self.from_file:
+            problem = "is a spreadsheet's error value. Correct its formula."
+            self.refuse(np.isin(labels, errors), column, problem)
+        return labels
+
+    def lookup(self, column: str, known: Iterable[Any], what: str) -> np.ndarray:
+        """Each cell's position among the `known` ids, or −1 where it is blank.
+
+        A cell may differ from its id in case and spaces, if only one id is so alike.
+        """
+        exact = {label(name): position for position, name in enumerate(known)} | {"": -1}
+        codes, names = pd.factorize(self.ids(column))
+        alike: dict[str, list[str]] = {}
+        for name in exact if set(names) - set(exact) else ():
+            alike.setdefault(folded(name), []).append(name)
+        for code, name in enumerate(names):
+            if name not in exact and len(alike.get(folded(name), ())) != 1:
+                padded = [k for k in exact if k and k.lstrip("0") == name.lstrip("0")]
+                hint = f" Did you mean {padded[0]!r}?" if padded else suggestion(name, exact)
+                self.refuse(codes == code, column, f"is an unknown {what}.{hint}")
+        found = [exact[name if name in exact else alike[folded(name)][0]] for name in names]
+        return np.array(found, np.int64)[codes]
 
     def flags(self, column: str, default: bool) -> np.ndarray:
         known = _FLAGS | {"": default}
@@ -133,7 +234,8 @@ class Table:
         marks: dict[str, bool] = {}
         for position, cell in enumerate(cells.tolist()):
             if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
-                values[position] = cell
+                huge = isinstance(cell, int) and cell.bit_length() > 1000
+                values[position] = math.inf if huge else cell
                 continue
             text = "" if _is_blank(cell) else str(cell)
             if text not in parsed:
@@ -155,7 +257,7 @@ class Table:
         try:
             return float(text.replace(",", ".").replace("_", "?"))
         except ValueError:
-            self.fail(position, column, f"{cell!r} is not a number.")
+            self.fail(position, column, f"{cell[:80]!r} is not a number.")
 
     def _is_decimal_mark(self, mark: str, position: int, column: str) -> bool:
         """Whether 1.234 or 1,234 is a little over one, going by the file's other numbers."""

@@ -32,9 +32,11 @@ class Canvas:
         nodes = scenario.nodes
         given = nodes[["x", "y"]].to_numpy()
         tail, head = geometry.ends(nodes, scenario.roads)
-        self.xy = geometry.layout(given, tail, head)
         self.schematic = not np.isfinite(given).any()
         self.geographic = not self.schematic and geometry.is_geographic(given, scenario.geographic)
+        self.xy = geometry.layout(
+            geometry.unwrapped(given) if self.geographic else given, tail, head
+        )
         self.aspect = 1 / np.cos(np.radians(self.xy[:, 1].mean())) if self.geographic else 1.0
         self.number = {name: row for row, name in enumerate(nodes["node"].tolist())}
         self.stations = self.rows(scenario.stations["node"])

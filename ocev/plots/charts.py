@@ -83,10 +83,12 @@ def timeline(plan: Plan, *, ax: Axes | None = None) -> Figure:
     end = (
         moves.groupby("vehicle")["step"].shift(-1).fillna(moves["vehicle"].map(vehicles["arrival"]))
     )
-    charge = np.full((max(len(vehicles), 1), scenario.horizon + 1), np.nan)
+    charge, charging = np.full((2, max(len(vehicles), 1), scenario.horizon + 1), np.nan)
+    plugged_in = np.where(moves["action"] == "charge", 1, np.nan)
     for later in range(int((end - step).max()) if len(moves) else 0):
         during = step + later < end.to_numpy()
         charge[row[during], step[during] + later] = moves["charge"].to_numpy()[during]
+        charging[row[during], step[during] + later] = plugged_in[during]
     image = ax.imshow(
         charge,
         aspect="auto",
@@ -95,9 +97,6 @@ def timeline(plan: Plan, *, ax: Axes | None = None) -> Figure:
         vmin=0,
         vmax=scenario.max_charge,
     )
-    charging = np.full(charge.shape, np.nan)
-    at = (moves["action"] == "charge").to_numpy()
-    charging[row[at], step[at]] = 1
     ax.imshow(charging, aspect="auto", interpolation="nearest", cmap=ListedColormap([RED]))
     ax.set(xlabel="step", ylabel="vehicles, by initial charge")
     ax.legend(handles=[key("s", RED, "charging")], loc="lower right", bbox_to_anchor=(1, 1))

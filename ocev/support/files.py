@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import codecs
+import json
 import os
 import re
 import secrets
-import warnings
+import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from ocev.errors import DataWarning, ScenarioError
+from ocev.errors import ScenarioError, warn
+from ocev.support import sizes
 
 PathLike = str | os.PathLike[str]
 
@@ -34,8 +37,16 @@ def shipped(folder: str) -> Path:
     return inside if inside.is_dir() else package.parent / folder
 
 
+def as_path(path: PathLike) -> Path:
+    """A user's path, in which ~ is the home folder. A workbook's lock file, ~$name, is no user."""
+    if not isinstance(path, str | os.PathLike):
+        raise ScenarioError(f"Expected a path, not a {type(path).__name__}.")
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises on an unknown user)
+
+
 def read_bytes(path: Path) -> bytes:
     try:
+        sizes.require_readable(path.stat().st_size, path.name)
         return path.read_bytes()
     except OSError as error:
         raise ScenarioError(f"{path} cannot be read: {error.strerror}.") from None
@@ -47,12 +58,42 @@ def marked_encoding(data: bytes) -> str | None:
 
 def read_filled(path: Path, encoding: str | None = None) -> str:
     """As `read_text`, for a file that only a failed export would leave blank."""
-    if not (text := read_text(path, encoding)).strip():
+    return require_filled(path, read_text(path, encoding))
+
+
+def require_filled(path: Path, text: str) -> str:
+    if not text.strip():
         raise ScenarioError(f"{path.name} is empty. Fill it in, or remove it.")
     return text
 
 
+def require_short_lines(path: Path, text: str) -> str:
+    if len(text) > sizes.MAX_LINE:
+        longest = max(map(len, text.split("\n")))
+        sizes.require_at_most(longest, sizes.MAX_LINE, f"A line of {path.name}", "characters")
+    return text
+
+
+def read_nested(path: Path, encoding: str | None = None) -> Any:
+    """A TOML file, by its suffix, or else a JSON file."""
+    kind, parse = (
+        ("TOML", tomllib.loads) if path.suffix.lower() == ".toml" else ("JSON", json.loads)
+    )
+    text = read_text(path, encoding)
+    try:
+        return parse(text)
+    except RecursionError:
+        raise ScenarioError(f"{path.name} is nested too deeply to be read.") from None
+    except ValueError as error:
+        raise ScenarioError(f"{path.name} is not valid {kind}: {error}.") from None
+
+
 def read_text(path: Path, encoding: str | None = None) -> str:
+    """As `decode`, with every kind of line ending as a newline."""
+    return decode(path, encoding).replace("\r", "\n")
+
+
+def decode(path: Path, encoding: str | None) -> str:
     """Decode a file by its byte-order mark, else as UTF-8, else in the code page `encoding`."""
     data = read_bytes(path)
     marked = marked_encoding(data)
@@ -67,13 +108,11 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         if "\0" in text:
             break
         if name == "cp1252" and encoding is None:
-            warnings.warn(
+            warn(
                 f"{path.name} is not UTF-8 and was read as Windows-1252. If its names look "
-                "wrong, pass encoding=, or save it as UTF-8.",
-                DataWarning,
-                stacklevel=2,
+                "wrong, pass encoding=, or save it as UTF-8."
             )
-        return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+        return re.sub(r"(?<!\r)\r++\n", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
     raise ScenarioError(
         f"{path.name} is damaged, is not text, or is in an unknown code page. "
         "Save it as UTF-8, or pass encoding=."
@@ -83,7 +122,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` once the block has succeeded."""
-    path = Path(path)
+    path = as_path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{secrets.token_hex(4)}.{path.name}")
     try:

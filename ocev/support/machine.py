@@ -7,6 +7,10 @@ import os
 from ocev.errors import ScenarioError
 
 DEFAULT_MEMORY_GB = 4.0
+_COARSEN = (
+    "Coarsen the scenario: longer steps (a lower horizon), larger levels (a lower max_charge) or "
+    "fewer destinations."
+)
 
 
 def cores() -> int:
@@ -24,14 +28,13 @@ def memory_limit() -> float:
     return 1e9 * _setting("OCEV_MEMORY_GB", DEFAULT_MEMORY_GB)
 
 
-def require_memory(size: float, what: str) -> None:
+def require_memory(size: float, what: str, advice: str = _COARSEN) -> None:
     """Refuse, before allocating, what would pass the limit."""
     if size > memory_limit():
         raise ScenarioError(
-            f"This scenario needs about {size / 1e9:,.3g} GB of memory for {what}, past the limit "
-            f"of {memory_limit() / 1e9:g} GB. Coarsen it: longer steps (a lower horizon), larger "
-            "levels (a lower max_charge) or fewer destinations. Or raise the limit with the "
-            "environment variable OCEV_MEMORY_GB."
+            f"It would take about {size / 1e9:,.3g} GB of memory for {what}, past the limit of "
+            f"{memory_limit() / 1e9:g} GB. {advice} Or raise the limit with the environment "
+            "variable OCEV_MEMORY_GB."
         )
 
 

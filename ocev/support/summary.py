@@ -5,6 +5,11 @@ from __future__ import annotations
 from html import escape
 
 
+def amount(value: float, decimals: int = 2) -> str:
+    """A number that keeps its digits in a very small unit, too."""
+    return f"{value:.3g}" if 0 < abs(value) < 0.1 else f"{value:,.{decimals}f}"
+
+
 class Summarised:
     def _facts(self) -> dict[str, str]:
         raise NotImplementedError

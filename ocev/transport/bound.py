@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ocev.transport.limits import Supply
 from ocev.transport.passes import Passes
 
 MARGIN = 1e-12  # relative allowance for rounding, so that a bound errs on the safe side
 
 
-def lagrangian(
-    vehicles: np.ndarray, least: np.ndarray, supply: Supply, prices: np.ndarray
-) -> float:
+def lagrangian(vehicles: np.ndarray, least: np.ndarray, conjugate: float) -> float:
     """What vehicles pay on their cheapest itineraries, less the worth of the capacity."""
-    return (1 - MARGIN) * float((vehicles * least).sum()) - (1 + MARGIN) * supply.conjugate(prices)
+    return (1 - MARGIN) * float((vehicles * least).sum()) - (1 + MARGIN) * conjugate
 
 
 def lower_bound(passes: Passes, prices: np.ndarray) -> float:
@@ -24,8 +21,7 @@ def lower_bound(passes: Passes, prices: np.ndarray) -> float:
         lagrangian(
             expansion.trips["vehicles"],
             passes.cheapest(passes.weigh(expansion.priced(tried), None)),
-            expansion.limits.supply,
-            tried,
+            expansion.limits.supply.conjugate(tried),
         )
         for tried in (prices, 0 * prices)
     )

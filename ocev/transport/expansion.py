@@ -26,6 +26,7 @@ from ocev.transport.limits import Limits
 
 MAX_STEPS_OR_LEVELS = 32_000  # the kernels hold both in 16 bits
 _BYTES_PER_ARC_STEP = 300  # costs, weights, flows, prices, capacities and the usage matrix
+_BYTES_PER_USE = 40  # an entry of the usage matrix, for each further step that a plug is held
 _BYTES_PER_CELL = 20  # a band, and its pruned copy
 
 # Charge ranges are half-open: low ≤ charge < high.
@@ -94,11 +95,15 @@ class Expansion:
     def node_numbers(self, labels: pd.Series) -> np.ndarray:
         return self._index.get_indexer(pd.Index(labels))
 
+    def typical_cost(self) -> float:
+        """The median cost of the moves that cost anything, or 0."""
+        cost = self.limits.move_cost[-1]
+        return float(np.median(cost[cost > 0])) if (cost > 0).any() else 0.0
+
     def natural_epsilon(self) -> float:
         """An ε at which prices are easy to find from nothing: half a typical unit of cost."""
-        cost = self.limits.move_cost[-1]
-        typical = float(np.median(cost[cost > 0])) if (cost > 0).any() else 0
-        return 0.5 * (max(typical, self.scenario.arrival_weight) or 1)
+        per_level = self.scenario.arrival_weight if self.scenario.max_charge else 0
+        return 0.5 * (max(self.typical_cost(), per_level) or 1)
 
     def priced(self, prices: np.ndarray, weight: float = 1) -> np.ndarray:
         """`weight` × the cost of each arc-step, plus the prices of the slots that it uses."""
@@ -108,10 +113,15 @@ class Expansion:
     def _require_memory(self, arcs: int) -> None:
         steps, levels = self.scenario.horizon + 1, self.scenario.max_charge + 1
         cells = len(self.groups) * len(self.node_of_place)
-        self.memory = steps * (arcs * _BYTES_PER_ARC_STEP + cells * _BYTES_PER_CELL)
-        machine.require_memory(
-            self.memory, f"{steps:,} steps of {arcs:,} moves and {len(self.groups):,} destinations"
+        held = int(np.minimum(self.scenario.stations["charge_steps"] - 1, steps).sum())
+        self.memory = steps * (
+            arcs * _BYTES_PER_ARC_STEP + cells * _BYTES_PER_CELL + held * _BYTES_PER_USE
         )
+        destinations = len(np.unique(self.groups["destination"]))
+        what = f"{steps:,} steps of {arcs:,} moves and {destinations:,} destinations"
+        if len(self.groups) > destinations:
+            what += f", whose deadlines, reserves and charges make {len(self.groups):,} messages"
+        machine.require_memory(self.memory, what)
         if max(steps, levels) > MAX_STEPS_OR_LEVELS:
             raise ScenarioError(
                 f"horizon and max_charge must be below {MAX_STEPS_OR_LEVELS:,}, whatever the "
@@ -201,8 +211,9 @@ class Expansion:
         points = {name: c[["charge", "rate"]].to_numpy() for name, c in curves.groupby("curve")}
         pieces: list[tuple] = []
         at = self.node_numbers(stations["node"])
-        for move, node, rate, curve in zip(
-            self.limits.of("station"), at, stations["rate"], stations["curve"], strict=True
+        settings = stations[["rate", "curve", "charge_steps"]].itertuples(index=False)
+        for move, node, (rate, curve, steps) in zip(
+            self.limits.of("station"), at, settings, strict=True
         ):
             gain = np.full(top + 1, rate)
             for charge, slower in points.get(curve, ()):
@@ -211,11 +222,11 @@ class Expansion:
             starts = np.flatnonzero(np.diff(gain, prepend=-1))
             for low, high in zip(starts, [*starts[1:], top + 1], strict=True):
                 if gain[low] > 0:
-                    pieces.append((move, node, gain[low], low, high))
-        pieces += [(m, self.limits.row[m], 0, 0, top + 1) for m in self.limits.of("parking")]
+                    pieces.append((move, node, steps, gain[low], low, high))
+        pieces += [(m, self.limits.row[m], 1, 0, 0, top + 1) for m in self.limits.of("parking")]
         arcs = [
-            (move, place, place, 1, *charges)
-            for move, node, *charges in pieces
+            (move, place, place, *rest)
+            for move, node, *rest in pieces
             for place in sorted({node, self.entry[node]})
         ]
         return np.array(arcs, np.int64).reshape(-1, 7)

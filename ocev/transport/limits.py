@@ -62,6 +62,16 @@ class Supply:
         load = priced.offered(prices)
         return float((prices * load - priced.cost(load)).sum())
 
+    def whole_conjugate(self, prices: np.ndarray) -> float:
+        """The same over whole loads where there is congestion."""
+        at = np.flatnonzero(prices > 0)
+        priced, prices = self[at], prices[at]
+        best = priced.offered(prices)
+        below = np.where(priced.scale > 0, np.floor(best), best)
+        above = np.where(below + 1 <= priced.capacity, below + 1, below)
+        gains = [prices * load - priced.cost(load) for load in (below, above)]
+        return float(np.maximum(*gains).sum())
+
     def clearing(
         self, prices: np.ndarray, load: np.ndarray, epsilon: float
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -158,7 +168,7 @@ class Limits:
             self.unit[limit] = power.min() if len(fed) else 1
             share = power / self.unit[limit]
             shares.append(np.column_stack([len(roads) + fed, 0 * fed + limit, 0 * fed, share]))
-        self.shares = np.concatenate(shares)
+        self.shares = self._held(np.concatenate(shares))
         self._apply_spans(capacity, dict(zip(feeders, self.of("feeder"), strict=True)))
 
         scale, exponent = np.zeros(capacity.shape), np.ones(capacity.shape)
@@ -170,6 +180,15 @@ class Limits:
             scale[capacity == 0] = 0
         self.capacity = capacity
         self.supply = Supply(capacity.ravel(), scale.ravel(), exponent.ravel())
+
+    def _held(self, shares: np.ndarray) -> np.ndarray:
+        """A move of several `charge_steps` holds its plug and its power in each of them."""
+        steps = np.ones(self.move_cost.shape[1], np.int64)
+        steps[self.of("station")] = self.scenario.stations["charge_steps"]
+        counts = np.minimum(steps, self.scenario.horizon)[shares[:, 0].astype(int)]
+        held = np.repeat(shares, counts, axis=0)
+        held[:, 2] += np.arange(len(held)) - np.repeat(np.cumsum(counts) - counts, counts)
+        return held
 
     def _apply_spans(self, capacity: np.ndarray, feeders: dict[str, int]) -> None:
         """Lay the changes and the feeders' limits over their steps; a later row wins."""

@@ -18,6 +18,7 @@ import numpy as np
 from ocev.support import machine
 from ocev.transport.expansion import Expansion
 from ocev.transport.kernels import bands, messages, tracing
+from ocev.transport.kernels.compile import require_compiler
 from ocev.transport.kernels.lanes import WIDTH
 from ocev.transport.kernels.layout import BAND, BEST, CELL, NOTHING, PLAIN, Weights, Work, margin
 
@@ -51,6 +52,7 @@ class Passes:
     """The bands of an expansion, and the passes over them. Use it in a `with` block."""
 
     def __init__(self, expansion: Expansion) -> None:
+        require_compiler()
         self.expansion, self.graph = expansion, expansion.graph
         self.groups, self.trips = expansion.groups, expansion.trips
         self.modes = np.full(len(self.groups), PLAIN)

@@ -13,7 +13,7 @@ import pandas as pd
 from ocev.errors import ScenarioError
 from ocev.model.scenario import Scenario
 from ocev.support.files import PathLike
-from ocev.support.summary import Summarised
+from ocev.support.summary import Summarised, amount
 from ocev.transport import bound, storage
 from ocev.transport.expansion import Expansion
 from ocev.transport.limits import Limits
@@ -143,13 +143,15 @@ class Solution(Summarised):
         rent = np.maximum(prices - supply.marginal_cost(supply.capacity), 0)
         at = supply.scale > 0
         relief = supply.exponent[at] * supply.cost(loads)[at] / supply.capacity[at]
-        binding = rent > 1e-9
+        negligible = 1e-9 * (self.epsilon or self.cost / max(loads.sum(), 1))  # in any unit of cost
+        binding = rent > negligible
         rent[at] += relief
         table = limits.describe(binding)
         table["peak"] = (self.raw.loads.max(axis=0) * limits.unit)[table.index]
         saving = rent.reshape(limits.capacity.shape).sum(axis=0) / limits.unit
         table["saving"] = saving[table.index]
-        order = np.argsort(-table["saving"].round(6).to_numpy(), kind="stable")
+        coarse = np.round(table["saving"].to_numpy() / (1e3 * negligible or 1))  # so that ties tie
+        order = np.argsort(-coarse, kind="stable")
         return table.iloc[order].reset_index(drop=True)
 
     def save(self, path: PathLike) -> None:
@@ -178,23 +180,19 @@ class Solution(Summarised):
         verdict = f"yes, within {self.tolerance:g} vehicles"
         if not self.converged:
             verdict = f"NO: the flows miss by {self.residual:.3g} vehicles"
+        decimals = 0 if abs(self.cost) >= 1000 else 2  # about what the default tolerance assures
         return {
             "scenario": repr(self.scenario).removeprefix("Scenario(").removesuffix(")"),
             "epsilon": f"{self.epsilon:g}",
             "converged": verdict,
-            "cost": f"{self.cost:,.{_decimals(self.cost)}f}",
-            "objective": f"{self.objective:,.{_decimals(self.cost)}f}",
+            "cost": amount(self.cost, decimals),
+            "objective": amount(self.objective, decimals),
         }
 
 
 def load_solution(path: PathLike) -> Solution:
     """Open a file that `Solution.save` wrote, with this or any earlier release."""
     return Solution(**storage.read(path))
-
-
-def _decimals(cost: float) -> int:
-    """About as many as the default tolerance makes sure of."""
-    return 0 if abs(cost) >= 1000 else 2
 
 
 def _mask(name: str, chosen: Iterable[int] | None, count: int) -> np.ndarray:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import io
 import json
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,8 +17,8 @@ import pandas as pd
 from ocev.errors import ScenarioError
 from ocev.model import schema
 from ocev.model.scenario import Scenario
-from ocev.support import provenance
-from ocev.support.files import PathLike, read_bytes, replacing
+from ocev.support import machine, provenance
+from ocev.support.files import PathLike, as_path, replacing
 from ocev.transport.limits import Limits
 
 FORMAT = 1
@@ -60,20 +62,32 @@ def write(path: PathLike, scenario: Scenario, scalars: dict[str, Any], raw: RawS
 
 def read(path: PathLike) -> dict[str, Any]:
     """The arguments of `Solution`."""
-    data = read_bytes(Path(path))
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+    path = as_path(path)
+    with _reading(path):
+        archive = zipfile.ZipFile(path)
+    with archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
+        machine.require_memory(unpacked, f"unpacking {path.name}", "It may be damaged.")
+        with _reading(path):
             header = json.loads(archive.read(_HEADER))
             if header["format"] <= FORMAT:
                 return _version_1(header, archive)
-    except Exception as error:  # damage surfaces from zipfile, zlib, json and NumPy alike
-        raise ScenarioError(
-            f"{path} is truncated or damaged, or is not a solution saved by ocev ({error})."
-        ) from None
     raise ScenarioError(
         f"{path} has format version {header['format']}, from a newer ocev; this one reads up to "
         f"version {FORMAT}. Upgrade ocev."
     )
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        raise ScenarioError(f"{path} cannot be read: {error.strerror}.") from None
+    except Exception as error:  # damage surfaces from zipfile, zlib, json and NumPy alike
+        raise ScenarioError(
+            f"{path} is truncated or damaged, or is not a solution saved by ocev ({error})."
+        ) from None
 
 
 def _version_1(header: dict[str, Any], archive: zipfile.ZipFile) -> dict[str, Any]:
@@ -88,7 +102,8 @@ def _version_1(header: dict[str, Any], archive: zipfile.ZipFile) -> dict[str, An
         lower_bound=header["lower_bound"],
         versions=header["versions"],
     )
-    if not raw.loads.shape == raw.prices.shape == Limits(scenario).capacity.shape:
+    steps_match = len(raw.loads) == scenario.horizon + 1  # before a false horizon is allocated
+    if not (steps_match and raw.loads.shape == raw.prices.shape == Limits(scenario).capacity.shape):
         raise ValueError("its flows do not match its scenario")
     return {"scenario": scenario, "raw": raw} | {name: header[name] for name in SCALARS}
 

@@ -28,7 +28,7 @@ class Traffic:
 
 
 def traffic(expansion: Expansion, detail: Detail) -> Traffic:
-    limits, roads = expansion.limits, expansion.scenario.roads
+    limits, scenario = expansion.limits, expansion.scenario
     flows = detail.flows.reshape(len(detail.charges), expansion.graph.width)
     where = np.arange(expansion.graph.width), expansion.move
     moves, gained = (
@@ -36,16 +36,13 @@ def traffic(expansion: Expansion, detail: Detail) -> Traffic:
         for each in (np.ones(expansion.graph.width), expansion.shift)
     )
     entering = moves[:, limits.of("road")]
-    driving, steps = entering.copy(), roads["steps"].to_numpy()
-    for later in range(1, expansion.graph.longest):
-        driving[later:, steps > later] += entering[:-later, steps > later]
     parked = np.zeros(detail.waiting.shape)
     parked[:, limits.row[limits.of("parking")]] = moves[:, limits.of("parking")]
     stations = limits.of("station")
     tables = {
         "entering": entering,
-        "driving": driving,
-        "charging": moves[:, stations],
+        "driving": _under_way(entering, scenario.roads["steps"]),
+        "charging": _under_way(moves[:, stations], scenario.stations["charge_steps"]),
         "gained": gained[:, stations],
         "parked": parked,
         "waiting": detail.waiting,
@@ -53,6 +50,14 @@ def traffic(expansion: Expansion, detail: Detail) -> Traffic:
         "charges": detail.charges,
     }
     return Traffic(**{name: pd.DataFrame(t).rename_axis("step") for name, t in tables.items()})
+
+
+def _under_way(starting: np.ndarray, durations: pd.Series) -> np.ndarray:
+    """From the vehicles that start each move in each step, those that are making it."""
+    total, steps = starting.copy(), durations.to_numpy()
+    for later in range(1, min(steps.max(initial=1), len(starting))):
+        total[later:, steps > later] += starting[:-later, steps > later]
+    return total
 
 
 def follow(

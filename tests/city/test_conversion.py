@@ -45,12 +45,14 @@ def test_a_coarse_resolution_warns():
         ocev.to_scenario(street(), minutes_per_step=1)
 
 
-def test_a_plug_too_slow_to_count_is_left_out_aloud():
+def test_a_plug_too_slow_to_gain_a_level_in_a_step_takes_several():
     plugs = pd.DataFrame({"node": [5, 9], "plugs": [9, 1], "kw": [1.9, 50]})
-    with pytest.warns(ocev.DataWarning, match="charging off"):
-        conversion = ocev.to_scenario(street(), plugs)
-    assert conversion.scenario.stations["node"].tolist() == [9]
-    assert "Left out 9 plugs" in str(conversion)
+    conversion = ocev.to_scenario(street(), plugs)
+    stations = conversion.scenario.stations
+    levels_per_minute = stations["rate"] / stations["charge_steps"] / conversion.minutes_per_step
+    kw = 60 * levels_per_minute * conversion.kwh_per_level
+    assert kw.tolist() == pytest.approx([1.9, 50], rel=0.15)
+    assert "9 plugs take several steps" in str(conversion)
 
 
 def test_shares_and_units():

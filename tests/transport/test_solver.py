@@ -1,6 +1,7 @@
 import _thread
 import dataclasses
 import os
+import signal
 import subprocess
 import sys
 
@@ -112,6 +113,7 @@ def test_ctrl_c_stops_within_a_pass(monkeypatch):
         _thread.interrupt_main()
 
     monkeypatch.setattr(Progress, "update", interrupt)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     with pytest.raises(KeyboardInterrupt):
         ocev.solve(ocev.paper_grid())
     assert len(reports) == 1
@@ -143,6 +145,7 @@ def test_import_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+@pytest.mark.slow
 def test_a_first_compilation_is_announced_and_agrees_without_wide_vectors(tmp_path):
     code = "import ocev; print(ocev.solve(ocev.examples.example_1(), 0.004, 1e-8).objective)"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_CPU_NAME": "generic"}

@@ -6,10 +6,15 @@ import os
 from pathlib import Path
 from typing import Any
 
+from ocev.city.crs import tidy
 from ocev.city.formats import gmns, osm, tntp, units
+from ocev.city.formats.options import Options, Role
 from ocev.city.network import Network
-from ocev.errors import ScenarioError
-from ocev.model.table_files import find_file
+from ocev.errors import ScenarioError, listed
+from ocev.support.files import as_path
+
+_GRAPH = Role(".*", [".graphml"])
+_RAW_OSM = (".osm", ".pbf")
 
 
 def read_network(
@@ -18,6 +23,7 @@ def read_network(
     time_unit: str | None = None,
     *,
     encoding: str | None = None,
+    crs: str | int | None = None,
 ) -> Network:
     """Read a TNTP folder, a GMNS folder, an OSMnx GraphML file, or a NetworkX graph.
 
@@ -28,31 +34,55 @@ def read_network(
         none, or states ones that its coordinates contradict.
     encoding
         The code page of files that are not Unicode; the default is Windows-1252.
+    crs
+        The system of the coordinates, such as "EPSG:3435", where the files state none or a wrong
+        one. With it, places in longitude and latitude can be put on a projected network.
 
     The result's `notes` say what was left out and what was assumed.
     """
-    length_unit = units.argument("length_unit", length_unit, units.KILOMETRES)
-    time_unit = units.argument("time_unit", time_unit, units.MINUTES)
+    options = Options(
+        length_unit=units.argument("length_unit", length_unit, units.KILOMETRES),
+        time_unit=units.argument("time_unit", time_unit, units.MINUTES),
+        encoding=encoding,
+        crs=tidy(crs),
+    )
     if hasattr(path, "is_directed"):
-        return osm.read_graph(path, length_unit, time_unit)
+        return osm.read_graph(path, options)
     if not isinstance(path, str | os.PathLike):
         raise ScenarioError(
             f"read_network takes a path or a NetworkX graph, not {type(path).__name__}."
         )
-    path = Path(path)
+    path = _main_file(as_path(path))
+    if path.suffix.lower() in (".graphml", ".xml"):
+        return osm.read_graphml(path, options)
+    if tntp.NET.rest(path) is not None or path.suffix.lower() == ".tntp":
+        return tntp.read_tntp(path, options)
+    return gmns.read_gmns(path, options)
+
+
+def _main_file(path: Path) -> Path:
+    """The file of links, given it, its folder, or another file of the network."""
     if not path.exists():
         raise ScenarioError(f"{path} does not exist.")
-    if path.is_file() and path.suffix.lower() in (".graphml", ".xml"):
-        return osm.read_graphml(path, length_unit, time_unit)
+    suffix = path.suffix.lower() if path.is_file() else ""
+    if suffix in _RAW_OSM:
+        raise ScenarioError(
+            f"{path.name} is raw OpenStreetMap data. Make a graph of it with OSMnx."
+        )
+    roles = [gmns.LINK] if suffix == ".csv" else [tntp.NET, gmns.LINK]
+    if suffix in (".graphml", ".xml") or (suffix and any(r.rest(path) is not None for r in roles)):
+        return path
+    if suffix == ".tntp" and all(role.rest(path) is None for role in tntp.COMPANIONS):
+        return path
     folder = path if path.is_dir() else path.parent
-    if path.name.lower().endswith("net.tntp") and path.is_file():
-        return tntp.read_tntp(path, length_unit, time_unit, encoding)
-    if path.suffix.lower() != ".csv" and (net := tntp.find_net(folder)):
-        return tntp.read_tntp(net, length_unit, time_unit, encoding)
-    if any(find_file(folder, name) for name in ("link", "links", "node")):
-        return gmns.read_gmns(folder, length_unit, time_unit, encoding)
-    if path.is_dir() and (graph := tntp.find(folder, r".*\.graphml")):
-        return osm.read_graphml(graph, length_unit, time_unit)
+    for role in [*roles, _GRAPH] if path.is_dir() else roles:
+        if role is not gmns.LINK and len(found := role.all_in(folder)) > 1:
+            names = listed(file.name for file in found)
+            raise ScenarioError(f"{folder} holds several networks: {names}. Pass the path of one.")
+        if file := role.find(folder):
+            return file
+    if gmns.NODE.all_in(folder):
+        raise ScenarioError(f"{folder} needs both node.csv and link.csv to be a GMNS network.")
     raise ScenarioError(
         f"{path} is no network that ocev knows. It reads a TNTP folder (*_net.tntp), a GMNS folder "
         "(node.csv and link.csv) or a .graphml file."

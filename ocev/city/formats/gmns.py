@@ -8,13 +8,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ocev.city import crs
 from ocev.city.formats import units
 from ocev.city.formats.builder import NetworkBuilder
+from ocev.city.formats.demand import read_demand, vehicles_of
+from ocev.city.formats.options import Options, Role
 from ocev.city.network import Network, no_demand
-from ocev.errors import ScenarioError
+from ocev.errors import ScenarioError, listed
 from ocev.model.schema import LARGEST, Column, read_column
-from ocev.model.table import Table
-from ocev.model.table_files import Required, find_file, read_table
+from ocev.model.table import Required, Table
+from ocev.model.table_files import SUFFIXES, read_table
 
 _ID, _AMOUNT = Column("node"), Column("real", np.nan, infinite=True)
 _CARS = {
@@ -39,78 +42,123 @@ _PATHS = {
     "pedestrian",
     "steps",
     "railway",
+    "rail",
+    "bridleway",
+    "busway",
+    "walk",
+    "bike",
 }
 # Any one of these marks the header of config.csv.
 _CONFIG = ("dataset_name", "short_length", "long_length", "speed", "crs", "version_number")
-_DEMAND = [
-    ("origin", "o_zone_id", "orig_taz", "o_node_id", "from_zone_id", "origin_zone_id", "o"),
-    ("destination", "d_zone_id", "dest_taz", "d_node_id", "to_zone_id", "destination_zone_id", "d"),
-    ("vehicles", "volume", "total", "demand", "trips", "flow"),
-]
+_OTHER_TABLES = "tod|performance|type|types|geometry|shape"
+LINK = Role("links?", SUFFIXES, unless=_OTHER_TABLES)
+NODE = Role("nodes?", SUFFIXES, unless=_OTHER_TABLES)
+_DEMAND = Role("demand", (*SUFFIXES, ".omx"))
+_USE_GROUP = Role("use", SUFFIXES, unless="definitions?|land")
+_MAX_PER_LANE = 3000  # vehicles an hour: no lane carries more
 
 
-def read_gmns(
-    folder: Path, length_unit: str | None, time_unit: str | None, encoding: str | None
-) -> Network:
-    def table(name: str, required: Required) -> Table | None:
-        path = find_file(folder, name) or find_file(folder, name + "s")
-        return read_table(path, required, encoding) if path else None
+def read_gmns(path: Path, options: Options) -> Network:
+    """`path` is the table of links."""
+    folder, like = path.parent, LINK.rest(path)
+    rivals = [rest for other, rest in LINK.all_in(folder).items() if other != path]
 
-    node_table, link_table = (
-        table("node", ["node_id"]),
-        table("link", ["from_node_id", "to_node_id"]),
-    )
-    if node_table is None or link_table is None:
+    def table(role: Role, required: Required) -> Table | None:
+        found = role.find(folder, like, rivals)
+        return read_table(found, required, options.encoding) if found else None
+
+    node_table = table(NODE, ["node_id"])
+    if node_table is None:
         raise ScenarioError(f"{folder} needs both node.csv and link.csv to be a GMNS network.")
-    config = table("config", [_CONFIG])
+    link_table = read_table(path, ["from_node_id", "to_node_id"], options.encoding)
+    config = table(Role("configs?", SUFFIXES), [_CONFIG])
+    cars = _car_uses(table(_USE_GROUP, ["use_group", "uses"]))
     nodes = _nodes(node_table)
-    links = _links(link_table, nodes["node"], _car_uses(table("use_group", ["use_group", "uses"])))
-    crs = _setting(config, "crs").lower()
-    geographic = None if not crs else bool(re.search(r"4326|4269|wgs ?_?84$|crs84|longlat", crs))
-    if geographic and (nodes[["x", "y"]].abs().to_numpy() > (180, 90)).any():
-        geographic = False
-    builder = NetworkBuilder(
-        f"The GMNS network {folder.name!r}", nodes, links, geographic=geographic
-    )
+    links = _links(link_table, nodes["node"], cars)
+    system = options.crs or crs.tidy(_setting(config, "crs"))
+    builder = NetworkBuilder(f"The GMNS network {folder.name!r}", nodes, links, crs=system)
     builder.drop(~links["cars"], "they are closed to cars")
-    if blank := int((link_table.labels("directed") == "").sum()):
+    _set_directions(builder, link_table)
+    _find_centroids(builder)
+
+    stated = units.parse(_setting(config, "long_length"), units.KILOMETRES)
+    own_km = builder.links["length"] * builder.links["length_factor"]  # where a cell has a unit
+    builder.links["length"] = builder.links["length"].mask(own_km.notna())
+    unit = builder.measure(options.length_unit, stated)
+    builder.links["length_km"] = builder.links["length_km"].fillna(own_km)
+    builder.fill_lengths()
+    _set_times(builder, _setting(config, "speed"), unit)
+    if options.time_unit:
+        builder.notes.append("time_unit was not needed: GMNS gives speeds, not times.")
+    _set_capacities(builder)
+    for each in (node_table, link_table):
+        if unread := each.unread():
+            builder.notes.append(f"Did not read {listed(unread, 30)} of {each.name}.")
+    try:
+        demand = _DEMAND.find(folder, like, rivals)
+    except ScenarioError as error:
+        demand = None
+        builder.warn(f"{error} Until then there is no demand: to_scenario takes one as demand=.")
+    if demand:
+        builder.demand = _demand(read_demand(demand, builder.notes, options.encoding), builder)
+    return builder.finish()
+
+
+def _set_directions(builder: NetworkBuilder, table: Table) -> None:
+    if blank := int((table.labels("directed") == "").sum()):
         builder.notes.append(
             f"Assumed one-way for {blank:,} links that do not say if they are directed."
         )
-    if two_way := int((~builder.links["directed"]).sum()):
-        back = builder.links[~builder.links["directed"]].rename(
-            columns={"from": "to", "to": "from"}
-        )
+    two_way = builder.links[~builder.links["directed"]]
+    if len(two_way):
+        back = two_way.rename(columns={"from": "to", "to": "from"})
         builder.links = pd.concat([builder.links, back], ignore_index=True)
-        builder.notes.append(f"Made two one-way links of each of {two_way:,} undirected ones.")
+        builder.notes.append(f"Made two one-way links of each of {len(back):,} undirected ones.")
 
-    stated = units.parse(_setting(config, "long_length"), units.KILOMETRES)
-    unit = builder.measure(length_unit, stated)
-    builder.fill_lengths()
-    factor = units.speed(_setting(config, "speed"))
-    if factor is None and builder.links["speed"].notna().any():
-        if _setting(config, "speed"):
-            raise ScenarioError(
-                f"config, column 'speed': "
-                f"{_setting(config, 'speed')!r} is no unit like mph or km/h."
-            )
-        name = "mph" if unit in ("mi", "ft") else "km/h"
+
+def _find_centroids(builder: NetworkBuilder) -> None:
+    """A node that only connectors touch is a centroid, whether or not the node table says so."""
+    nodes, links = builder.nodes, builder.links
+
+    def only_on(pattern: str) -> pd.Series:
+        connector = links["kind"].str.contains(pattern).to_numpy(bool)
+        ends = links[["from", "to"]].to_numpy()
+        return nodes["node"].isin(ends[connector].ravel()) & ~nodes["node"].isin(
+            ends[~connector].ravel()
+        )
+
+    found = only_on("centroid") | (only_on("connector") & (nodes["zone"] != ""))
+    if count := int((found & nodes["through"]).sum()):
+        nodes["through"] &= ~found
+        builder.notes.append(f"Took {count:,} nodes with only connectors for zones' centroids.")
+
+
+def _set_times(builder: NetworkBuilder, stated: str, length_unit: str) -> None:
+    links, factor = builder.links, units.speed(stated)
+    if factor is None and (links["speed"].notna() & links["speed_factor"].isna()).any():
+        if stated:
+            raise ScenarioError(f"config, column 'speed': {stated!r} is no unit like mph or km/h.")
+        name = "mph" if length_unit in ("mi", "ft") else "km/h"
         factor = units.speed(name)
         builder.warn(
-            f"No unit of speed is stated. Assumed {name}, as lengths are in {unit}; "
+            f"No unit of speed is stated. Assumed {name}, as lengths are in {length_unit}; "
             "a config.csv can set `speed`."
         )
-    builder.links["speed"] *= factor or 1
+    links["speed"] *= links["speed_factor"].fillna(factor or 1)
     builder.time_from_speeds()
-    if time_unit:
-        builder.notes.append("time_unit was not needed: GMNS gives speeds, not times.")
-    if unsaid := int((builder.links["capacity"].notna() & ~(builder.links["lanes"] > 0)).sum()):
+
+
+def _set_capacities(builder: NetworkBuilder) -> None:
+    links = builder.links
+    if unsaid := int((links["capacity"].notna() & ~(links["lanes"] > 0)).sum()):
         builder.notes.append(f"Assumed one lane for {unsaid:,} links with no number of lanes.")
-    builder.links["capacity_per_hour"] = builder.links["capacity"] * np.fmax(
-        builder.links["lanes"], 1
-    )
-    builder.demand = _demand(table("demand", _DEMAND), builder)
-    return builder.finish()
+    wide = links.loc[links["lanes"] > 1, "capacity"].dropna()
+    if len(wide) and wide.median() > _MAX_PER_LANE:
+        builder.warn(
+            f"GMNS gives capacity per lane, and it was multiplied by the lanes, but "
+            f"{wide.median():,.0f} an hour is more than a lane carries. Is it that of the link?"
+        )
+    links["capacity_per_hour"] = links["capacity"] * np.fmax(links["lanes"], 1)
 
 
 def _setting(config: Table | None, name: str) -> str:
@@ -129,12 +177,13 @@ def _nodes(table: Table) -> pd.DataFrame:
     ids = read_column(table, "node_id", _ID)
     table.refuse(pd.Index(ids).duplicated(), "node_id", "is listed twice.")
     coordinate = Column("real", np.nan, least=-LARGEST)
+    table.accept(("x_coord", "x", "longitude", "lon"))
+    table.accept(("y_coord", "y", "latitude", "lat"))
     columns = {axis: read_column(table, f"{axis}_coord", coordinate) for axis in "xy"}
-    centroid = [kind.lower() == "centroid" for kind in table.labels("node_type")]
+    centroid = np.array(["centroid" in kind.lower() for kind in table.labels("node_type")], bool)
+    centroid |= table.flags(_column(table, "is_centroid"), False)
     zones = table.labels("zone_id")
-    return pd.DataFrame(
-        {"node": ids, **columns, "through": ~np.array(centroid, bool), "zone": zones}
-    )
+    return pd.DataFrame({"node": ids, **columns, "through": ~centroid, "zone": zones})
 
 
 def _uses(text: str) -> set[str]:
@@ -164,16 +213,19 @@ def _links(table: Table, nodes: pd.Series, cars: set[str]) -> pd.DataFrame:
         table.refuse(
             ~links[end].isin(nodes).to_numpy(), f"{end}_node_id", "is not in the node table."
         )
-    for name, column in (
-        ("length",) * 2,
-        ("speed", "free_speed"),
-        ("capacity",) * 2,
-        ("lanes",) * 2,
-    ):
-        links[name] = read_column(table, column, _AMOUNT)
+    table.accept(("free_speed", "free_flow_speed", "speed", "speed_limit"))
+    table.accept(("lanes", "number_of_lanes", "num_lanes"))
+    table.accept(("facility_type", "link_type_name", "link_type"))
+    table.accept(("allowed_uses", "allowed_use"))
+    links["length"], links["length_factor"] = units.read_with_units(table, "length", units.length)
+    links["speed"], links["speed_factor"] = units.read_with_units(table, "free_speed", units.speed)
+    for column in ("capacity", "lanes"):
+        links[column] = read_column(table, column, _AMOUNT)
     links["directed"] = table.flags("directed", True)
-    links["kind"] = [kind.lower() for kind in table.labels(_column(table, "facility_type"))]
-    allowed = list(map(_uses, table.labels(_column(table, "allowed_uses"))))
+    links["kind"] = pd.Series(
+        [kind.lower() for kind in table.labels("facility_type")], dtype=object
+    )
+    allowed = list(map(_uses, table.labels("allowed_uses")))
     unsaid = ~links["kind"].isin(_PATHS) & (links["lanes"] != 0)
     links["cars"] = np.array(
         [
@@ -185,12 +237,13 @@ def _links(table: Table, nodes: pd.Series, cars: set[str]) -> pd.DataFrame:
     return links
 
 
-def _demand(table: Table | None, builder: NetworkBuilder) -> pd.DataFrame:
+def _demand(table: Table, builder: NetworkBuilder) -> pd.DataFrame:
     """GMNS has no demand table. Those in use name nodes, or zones that `zone_id` ties to nodes."""
     if not table:
         return no_demand()
     ends = {end: pd.Series(read_column(table, end, _ID)) for end in ("origin", "destination")}
-    vehicles, nodes = read_column(table, "vehicles", Column("real")), builder.nodes
+    vehicles, nodes = vehicles_of(table, builder.notes), builder.nodes
+    table.warn_unread(builder.notes)
     named = set(ends["origin"][vehicles > 0]) | set(ends["destination"][vehicles > 0])
     zones = nodes[nodes["zone"] != ""]
     spelt = table.spelt.get("origin", "")

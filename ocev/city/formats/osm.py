@@ -2,44 +2,32 @@
 
 from __future__ import annotations
 
-import re
+import math
 from collections.abc import Iterable
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from defusedxml import DefusedXmlException, ElementTree
 
-from ocev.city.formats import units
+from ocev.city import crs
+from ocev.city.formats import osm_tags, units
 from ocev.city.formats.builder import NetworkBuilder
+from ocev.city.formats.options import Options
 from ocev.city.network import Network
-from ocev.errors import ScenarioError
+from ocev.errors import ScenarioError, warn
 from ocev.model.schema import LARGEST, Column, read_column
 from ocev.model.table import Table, label
 from ocev.support.files import marked_encoding, read_bytes, read_text
 
 Attributes = dict[Any, Any]
-
-# Our assumptions by kind of road: km/h, and vehicles per lane and hour. A ramp counts as its road.
-_USUAL = {
-    "motorway": (100, 2000),
-    "trunk": (80, 1800),
-    "primary": (60, 1200),
-    "secondary": (50, 1000),
-    "tertiary": (40, 800),
-    "unclassified": (40, 600),
-    "residential": (30, 600),
-    "living_street": (15, 300),
-    "service": (20, 300),
-}
-_NO_CARS = {
-    *("footway", "cycleway", "path", "pedestrian", "steps", "bridleway", "corridor", "elevator"),
-    *("platform", "busway", "bus_guideway", "construction", "proposed", "abandoned", "raceway"),
-}
+Edge = tuple[Any, Any, bool, Attributes]  # tail, head, whether it is directed, and its tags
+_MEASURES = ["speed", "usual_speed", "usual_capacity", "time", "lanes", "capacity"]
 
 
-def read_graphml(path: Path, length_unit: str | None, time_unit: str | None) -> Network:
+def read_graphml(path: Path, options: Options) -> Network:
     content = read_bytes(path)
     text = read_text(path) if marked_encoding(content) else content  # else XML's declaration holds
     try:
@@ -75,21 +63,20 @@ def read_graphml(path: Path, length_unit: str | None, time_unit: str | None) -> 
         (e.get("source"), e.get("target"), e.get("directed", directed) == "true", data(e, "edge"))
         for e in graph.findall("{*}edge")
     ]
-    return _build(path.name, data(graph, "graph"), nodes, edges, length_unit, time_unit)
+    return _build(path.name, data(graph, "graph"), nodes, edges, options)
 
 
-def read_graph(graph: Any, length_unit: str | None, time_unit: str | None) -> Network:
+def read_graph(graph: Any, options: Options) -> Network:
     edges = [(tail, head, graph.is_directed(), data) for tail, head, data in graph.edges(data=True)]
-    return _build("The graph", graph.graph, graph.nodes(data=True), edges, length_unit, time_unit)
+    return _build("The graph", graph.graph, graph.nodes(data=True), edges, options)
 
 
 def _build(
     name: str,
     about: Attributes,
     nodes: Iterable[tuple[Any, Attributes]],
-    edges: list[tuple[Any, Any, bool, Attributes]],
-    length_unit: str | None,
-    time_unit: str | None,
+    edges: list[Edge],
+    options: Options,
 ) -> Network:
     listed = list(nodes)
     in_degrees = bool(listed) and all("lon" in data and "lat" in data for _, data in listed)
@@ -101,14 +88,11 @@ def _build(
     for axis in "xy":
         places[axis] = read_column(table, axis, Column("real", np.nan, least=-LARGEST))
 
+    notes: list[str] = []
     links = pd.DataFrame(
-        [
-            _link(*ends, data)
-            for tail, head, directed, data in edges
-            for ends in ([(tail, head)] if directed else _ways(tail, head, data))
-        ],
-        columns=["from", "to", "length", "kind", "cars", "speed", "time", "lanes", "capacity"],
-    ).astype({"cars": bool} | dict.fromkeys(["speed", "time", "lanes", "capacity"], float))
+        [_link(*directed) for directed in _directions(edges, notes)],
+        columns=["from", "to", "length", "kind", "cars", *_MEASURES],
+    ).astype({"cars": bool} | dict.fromkeys(_MEASURES, float))
     table = Table(f"{name}, edges", links)
     links["length"] = read_column(table, "length", Column("real", np.nan))
     for end in ("from", "to"):
@@ -116,63 +100,77 @@ def _build(
             ~links[end].isin(places["node"]).to_numpy(), end, "is not a node of the graph."
         )
 
-    crs = str(about.get("crs", "")).lower()
-    geographic = in_degrees or (bool(re.search(r"\b4326\b|longlat", crs)) if crs else None)
-    builder = NetworkBuilder(name, places, links, geographic=geographic)
+    system = crs.DEGREES if in_degrees else options.crs or crs.tidy(about.get("crs"))
+    builder = NetworkBuilder(name, places, links, crs=system, notes=notes)
     builder.drop(~links["cars"], "they are closed to cars")
     from_osmnx = "osmnx" in str(about.get("created_with", "")).lower() or any(
         "osmid" in data or "highway" in data for *_, data in edges
     )
-    builder.measure(length_unit, "m" if from_osmnx else None)  # OSMnx always keeps metres
+    builder.measure(options.length_unit, "m" if from_osmnx else None)  # OSMnx always keeps metres
     builder.fill_lengths()
     links = builder.links
     if links["time"].notna().any():
-        if not (time_unit or from_osmnx):
+        if not (options.time_unit or from_osmnx):
             raise ScenarioError(
                 f"{name} states no unit for travel_time. Pass time_unit (s, min, h)."
             )
-        minutes = links["time"] * units.MINUTES[time_unit or "s"]
-        links["speed"] = (60 * links["length_km"] / minutes).fillna(links["speed"])
-    usual = pd.DataFrame(_USUAL, index=["speed", "capacity"]).T.reindex(links["kind"]).reset_index()
-    builder.time_from_speeds(usual["speed"])
-    guessed = usual["capacity"] * links["lanes"].fillna(1)
+        minutes = links["time"] * units.MINUTES[options.time_unit or "s"]
+        links["speed"] = (60 * links["length_km"] / minutes.where(minutes > 0)).fillna(
+            links["speed"]
+        )
+    builder.time_from_speeds(links["usual_speed"])
+    guessed = links["usual_capacity"] * links["lanes"]
     if count := int((links["capacity"].isna() & guessed.notna()).sum()):
         builder.notes.append(f"Assumed a capacity, by kind of road and lanes, for {count:,} links.")
     links["capacity_per_hour"] = links["capacity"].fillna(guessed)
     return builder.finish()
 
 
-def _one_way(data: Attributes) -> bool:
-    return str(data.get("oneway")).lower() in ("true", "yes", "1")
+def _directions(edges: list[Edge], notes: list[str]) -> list[tuple[Any, Any, bool, Attributes]]:
+    """Each way in which an edge may be driven: its ends, whether against its way, and its tags."""
+    single = _holds_each_street_once(edges)
+    present = {(tail, head, str(data.get("length"))) for tail, head, _, data in edges}
+    found, added, unsure = [], 0, 0
+    for tail, head, directed, data in edges:
+        one_way = osm_tags.one_way(data)
+        if not directed and one_way and "from" in data and "to" in data:
+            tail, head, directed = data["from"], data["to"], True  # as OSMnx keeps its direction
+        found.append((tail, head, osm_tags.values(data.get("reversed")) == ["true"], data))
+        lacks_back = single and not one_way and (head, tail, str(data.get("length"))) not in present
+        if tail != head and (not directed or lacks_back):
+            found.append((head, tail, not found[-1][2], data))
+            added, unsure = added + directed, unsure + one_way
+    if added:
+        notes.append(f"Added the way back to {added:,} two-way streets that had a single edge.")
+    if unsure:
+        warn(f"{unsure:,} one-way streets have no direction in this graph, and are two-way.", notes)
+    return found
 
 
-def _ways(tail: Any, head: Any, data: Attributes) -> list[tuple[Any, Any]]:
-    """The directions of an undirected edge. OSMnx keeps a one-way street's in `from` and `to`."""
-    if _one_way(data) and "from" in data and "to" in data:
-        return [(data["from"], data["to"])]
-    return [(tail, head)] if tail == head else [(tail, head), (head, tail)]
+def _holds_each_street_once(edges: list[Edge]) -> bool:
+    """Whether OSMnx made it with all_oneway, which keeps `oneway` as mapped and reverses none."""
+    one_way = {value for *_, data in edges for value in osm_tags.values(data.get("oneway"))}
+    turned = {value for *_, data in edges for value in osm_tags.values(data.get("reversed"))}
+    return (
+        not one_way & {"true", "false"} and "true" not in turned and bool(turned or "no" in one_way)
+    )
 
 
-def _values(value: Any) -> list[str]:
-    """A tag's values. Merged ways have several, which GraphML writes like "['3', '2']"."""
-    parts = re.split(r"[,;|]", re.sub(r"[\[\]'\"]", "", "" if value is None else str(value)))
-    return [part.strip().lower() for part in parts if part.strip()]
+def _link(tail: Any, head: Any, backward: bool, data: Attributes) -> tuple[Any, ...]:
+    def mean(key: str) -> float:
+        return fmean(osm_tags.numbers(data.get(key)) or [math.nan])
 
-
-def _mean(value: Any) -> float:
-    """The mean of a tag's numbers; a speed with a unit is turned into km/h."""
-    found = [re.fullmatch(r"(\d+\.?\d*(?:e[+-]?\d+)?)\s*(.*)", text) for text in _values(value)]
-    numbers = [float(m[1]) * (units.speed(m[2]) or 1) for m in found if m]
-    return sum(numbers) / len(numbers) if numbers else np.nan
-
-
-def _link(tail: Any, head: Any, data: Attributes) -> tuple[Any, ...]:
-    kinds = [kind.removesuffix("_link") for kind in _values(data.get("highway"))]
-    access = data.get("motorcar") or data.get("motor_vehicle") or data.get("access")
-    cars = not set(kinds) & _NO_CARS and _values(access) != ["no"]
-    lanes = _mean(data.get("lanes"))  # OpenStreetMap counts those of both directions
-    lanes = np.fmax(lanes if _one_way(data) else lanes / 2, 1)
-    speed = _mean(data.get("speed_kph", data.get("maxspeed")))
-    time, capacity = _mean(data.get("travel_time")), _mean(data.get("capacity"))
-    kind = kinds[0] if kinds else ""
-    return label(tail), label(head), data.get("length"), kind, cars, speed, time, lanes, capacity
+    usual_speed, usual_capacity = osm_tags.usual(data)
+    return (
+        label(tail),
+        label(head),
+        data.get("length"),
+        ";".join(osm_tags.kinds(data)),
+        osm_tags.open_to_cars(data),
+        osm_tags.speed(data, backward),
+        usual_speed,
+        usual_capacity,
+        mean("travel_time"),
+        osm_tags.lanes(data, backward),
+        mean("capacity"),
+    )

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
 from ocev.city.geometry import on_sphere
 from ocev.errors import ScenarioError
+from ocev.model.schema import Column, read_column
+from ocev.model.table import Table
 
 KILOMETRES = {"m": 1e-3, "km": 1.0, "ft": 0.0003048, "mi": 1.609344}
 MINUTES = {"s": 1 / 60, "min": 1.0, "h": 60.0}
@@ -45,10 +49,36 @@ def argument(name: str, given: object, known: dict[str, float]) -> str | None:
 
 def speed(text: str) -> float | None:
     """A unit of speed such as "mph" or "m/s", in km/h."""
-    text = text.strip().lower()
-    length, _, time = re.sub(r"\s*(/|\bper\b)\s*", "/", text.replace("_", " ")).partition("/")
-    above, below = parse(length, KILOMETRES), parse(time, MINUTES)
+    text = " ".join(text.lower().replace("_", " ").split())
+    distance, _, time = re.sub(r"\bper\b", "/", text).partition("/")
+    above, below = parse(distance, KILOMETRES), parse(time, MINUTES)
     return KILOMETRES[above] * 60 / MINUTES[below] if above and below else _SPEEDS.get(text)
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """A cell such as "25 mph" as its number and its unit. Any other text is all number."""
+    found = re.fullmatch(r"([\d.,]++)\s*+([a-z][a-z/ .]*)", text.strip(), re.IGNORECASE)
+    return (found[1], found[2].rstrip(". ")) if found else (text, "")
+
+
+def read_with_units(
+    table: Table, column: str, factor: Callable[[str], float | None]
+) -> tuple[np.ndarray, np.ndarray]:
+    """A column's numbers, and the `factor` of each cell's own unit, or NaN where it has none."""
+    cells = table.cells(column)
+    parts = {cell: split_unit(cell) for cell in set(cells) if isinstance(cell, str)}
+    factors = {cell: known for cell, (_, unit) in parts.items() if unit and (known := factor(unit))}
+    if factors:
+        bare = [parts[cell][0] if cell in factors else cell for cell in cells]
+        frame = pd.DataFrame({column: bare}, dtype=object)
+        table = Table(table.name, frame, list(table.rows), table.delimiter)
+    numbers = read_column(table, column, Column("real", np.nan, infinite=True))
+    return numbers, np.array([factors.get(cell, np.nan) for cell in cells], float)
+
+
+def length(text: str) -> float | None:
+    """A unit of length in km."""
+    return KILOMETRES.get(parse(text, KILOMETRES) or "")
 
 
 def plausible(

@@ -8,10 +8,19 @@ from typing import Any
 import numba
 from numba.core import event
 
+from ocev.errors import ScenarioError
 from ocev.support.progress import Notice
 
 # No reference counting: kernels never allocate, and threads would contend for the counts.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+
+
+def require_compiler() -> None:
+    if numba.config.DISABLE_JIT:
+        raise ScenarioError(
+            "NUMBA_DISABLE_JIT is set, but ocev's kernels use vector instructions that exist only "
+            "when compiled. Unset that environment variable."
+        )
 
 
 def kernel(function: Callable[..., Any]) -> Any:
