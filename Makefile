@@ -2,14 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: setup study lint quick test lab notebooks benchmark clean
+.PHONY: setup study lint quick oldest test lab notebooks benchmark clean
 
 setup: $(READY)
 
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("ocev needs Python 3.11 or later: make PYTHON=..." if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable ".[lab,dask,test]"
+	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable ".[lab,geo,omx,dask,test]"
 	touch $@
 
 # Rebuilds figures/ and the tables in data/ from nothing. The executed notebooks stay in runs/study.
@@ -33,7 +33,17 @@ lint: $(READY)
 quick: lint
 	$(BIN)/pytest --quiet --numprocesses 2 -m "not slow"
 
-test: lint
+# The quick tests again, on the lowest version of each dependency that pyproject.toml allows.
+oldest: .venv/oldest/.ready
+	NUMBA_CACHE_DIR=.venv/oldest/kernels .venv/oldest/bin/pytest --quiet --numprocesses 2 -m "not slow"
+
+.venv/oldest/.ready: pyproject.toml | $(READY)
+	$(PYTHON) -m venv --clear .venv/oldest
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv/oldest/pins.txt
+	.venv/oldest/bin/python -m pip install --quiet --constraint .venv/oldest/pins.txt --editable ".[geo,omx,test]"
+	touch $@
+
+test: lint oldest
 	$(BIN)/pytest --numprocesses 2
 	$(BIN)/pytest --nbval --nbval-current-env notebooks
 

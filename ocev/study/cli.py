@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import argparse
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from ocev.support.provenance import __version__
 
@@ -20,7 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     study = commands.add_parser("study", help="execute the study's notebooks")
     study.add_argument(
         "--output",
-        type=Path,
+        type=_path,
         default=Path("results"),
         metavar="DIR",
         help="gets notebooks/, figures/ and data/ (default: results)",
@@ -43,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         metavar="NAME=A,B",
         help="a parameter's values; repeat for a grid",
     )
-    sweep.add_argument("--output", type=Path, metavar="DIR", help="default: runs/<notebook>")
+    sweep.add_argument("--output", type=_path, metavar="DIR", help="default: runs/<notebook>")
     sweep.add_argument(
         "--workers", type=int, metavar="N", help="points at once (default: one a core)"
     )
@@ -60,14 +62,29 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser.parse_args(arguments)
     from ocev.errors import ScenarioError
 
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # for a console that lacks a letter
     try:
-        return options.run(options)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return options.run(options)
     except (ScenarioError, OSError) as error:
         print(f"ocev: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("ocev: stopped. A sweep resumes if you run it again.", file=sys.stderr)
         return 130
+
+
+def _path(text: str) -> Path:
+    from ocev.support.files import as_path
+
+    return as_path(text)
+
+
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    print(f"ocev: {message}", file=sys.stderr, flush=True)
 
 
 def _study(options: argparse.Namespace) -> int:
@@ -83,14 +100,18 @@ def _study(options: argparse.Namespace) -> int:
 
 def _sweep(options: argparse.Namespace) -> int:
     from ocev.errors import ScenarioError
-    from ocev.study import parameters, sweeps
+    from ocev.study import dependencies, parameters, planning, sweeps
+    from ocev.support.files import read_text
 
+    notebook = read_text(planning.find_notebook(options.notebook))
+    defaults = parameters.declared(notebook)
+    kinds = parameters.kinds(dependencies.code_cells(notebook), defaults)
     grid = {}
     for setting in options.set:
         name, _, values = (part.strip() for part in setting.partition("="))
         if not values or name in grid:
             raise ScenarioError(f"--set {setting}: give each parameter once, as NAME=A,B.")
-        grid[name] = parameters.parse(f"[{values}]")
+        grid[name] = parameters.from_command_line(name, values, kinds.get(name), defaults.get(name))
     output = options.output or Path("runs", Path(options.notebook).stem)
     table = sweeps.sweep(
         options.notebook,

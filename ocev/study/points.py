@@ -12,8 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ocev.study import dependencies, tracing
 from ocev.study.execute import execute
-from ocev.support import provenance
+from ocev.support import machine, provenance
 from ocev.support.files import shipped
 
 Files = dict[str, bytes]
@@ -28,18 +29,21 @@ def digest(parts: Iterable[bytes]) -> str:
 
 def code_digest() -> str:
     """Of ocev's source and the data that it ships."""
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    sources = sorted(dependencies.PACKAGE.rglob("*.py"))
     data = sorted(shipped("data").glob("paper_*.csv"))
     return digest(path.read_bytes().replace(b"\r\n", b"\n") for path in sources + data)
 
 
 def read_tree(path: Path, without: Path | None = None) -> Files:
     """A file, under the name "", or a folder's files under their relative names."""
-    if path.is_file():
-        return {"": path.read_bytes()}
-    files = (file for file in sorted(path.rglob("*")) if file.is_file())
-    kept = (file for file in files if not (without and file.resolve().is_relative_to(without)))
-    return {file.relative_to(path).as_posix(): file.read_bytes() for file in kept}
+    files = {"": path}
+    if not path.is_file():
+        found = (f for f in sorted(path.rglob("*")) if f.is_file() and "__pycache__" not in f.parts)
+        kept = (f for f in found if not (without and f.resolve().is_relative_to(without)))
+        files = {file.relative_to(path).as_posix(): file for file in kept}
+    size = sum(file.stat().st_size for file in files.values())
+    machine.require_memory(size, f"carrying {path}", "Name only the files that the notebook reads.")
+    return {name: file.read_bytes() for name, file in files.items()}
 
 
 def write_tree(path: Path, files: Files) -> None:
@@ -50,13 +54,18 @@ def write_tree(path: Path, files: Files) -> None:
 
 @dataclass(frozen=True)
 class Point:
-    """`inputs` maps each path that the notebook reads, as it is spelt there, to its contents."""
+    """`inputs` maps each path that the notebook reads, as it is spelt there, to its contents.
+
+    `modules` does so for what it imports from the folders `beside` the working directory.
+    """
 
     key: str  # changes whenever the result could
     notebook: str
     parameters: dict[str, Any]
     defaults: dict[str, Any]
     inputs: dict[str, Files]
+    modules: dict[str, Files]
+    beside: list[str]
     code: str
 
 
@@ -69,38 +78,63 @@ def run_point(
     """
     if remote and point.code != code_digest():
         return outcome(point, "failed", "The worker has another version of ocev's code.")
-    with tempfile.TemporaryDirectory(prefix="ocev-") as scratch:
-        notebook, output, home = (Path(scratch, name) for name in ("in.ipynb", "out", "home"))
+    with tempfile.TemporaryDirectory(prefix="ocev-") as folder:
+        scratch = Path(folder).resolve()
+        notebook, output, log = scratch / "in.ipynb", scratch / "out", scratch / "opened"
         notebook.write_text(point.notebook, encoding="utf-8")
-        home.mkdir()
         given = point.parameters | ({"output": str(output)} if "output" in point.defaults else {})
-        for number, (spelt, files) in enumerate(point.inputs.items() if remote else ()):
-            path = home / spelt
-            if not path.resolve().is_relative_to(home.resolve()):
-                path = Path(scratch, f"input{number}", Path(spelt).name)
-                given |= {
-                    name: str(path)
-                    for name, value in (point.defaults | given).items()
-                    if value == spelt
-                }
-            write_tree(path, files)
-        began = time.perf_counter()
+        home, beside = Path.cwd(), point.beside
+        if remote:
+            home, beside = (
+                scratch.joinpath("home", *["deeper"] * _depth(point)),
+                [str(scratch / "lib")],
+            )
+            given |= _unpack(point, scratch, home)
+        start = (
+            f"__import__('runpy').run_path({tracing.__file__!r})['start']({str(log)!r}, {beside!r})"
+        )
+        began = time.time()
         status, reason = execute(
             notebook,
             output / "notebook.ipynb",
             given,
-            cwd=home if remote else None,
+            cwd=home,
             threads=threads,
             stop=stop,
+            prelude=start,
         )
-        seconds, files = time.perf_counter() - began, read_tree(output)
+        seconds, files = time.time() - began, read_tree(output)
+        opened = dependencies.observed(log, home, scratch, began)
     records = [
         json.loads(data)
         for name, data in files.items()
         if name.endswith(f".{RECORD}.json") and name.startswith("data/")
     ]
     results = {name: value for record in records for name, value in record["results"].items()}
-    return files | outcome(point, status, reason, results, round(seconds, 1))
+    return files | outcome(
+        point, status, reason, results=results, seconds=round(seconds, 1), opened=opened
+    )
+
+
+def _depth(point: Point) -> int:
+    """How far above the working directory the inputs reach, as ../data does."""
+    return max((Path(spelt).parts.count("..") for spelt in point.inputs), default=0)
+
+
+def _unpack(point: Point, scratch: Path, home: Path) -> dict[str, str]:
+    """Write a point's files on a worker. Returns the parameters whose paths had to move."""
+    home.mkdir(parents=True)
+    moved: dict[str, str] = {}
+    for name, files in point.modules.items():
+        write_tree(scratch / "lib" / name, files)
+    for number, (spelt, files) in enumerate(point.inputs.items()):
+        path = (home / spelt).resolve()
+        if spelt.startswith("~") or not path.is_relative_to(scratch / "home"):
+            path = scratch / f"input{number}" / Path(spelt).name
+            values = point.defaults | point.parameters
+            moved |= {name: str(path) for name, value in values.items() if value == spelt}
+        write_tree(path, files)
+    return moved
 
 
 def outcome(
@@ -109,6 +143,7 @@ def outcome(
     reason: str,
     results: dict[str, Any] | None = None,
     seconds: float | None = None,
+    opened: dict[str, str | None] | None = None,
 ) -> Files:
     result = {
         "format": FORMAT,
@@ -117,6 +152,7 @@ def outcome(
         "reason": reason,
         "results": results or {},
         "seconds": seconds,
+        "opened": opened or {},
         "versions": provenance.versions(),
     }
     return {RESULT: json.dumps(result, indent=1).encode()}

@@ -9,7 +9,6 @@ import nbformat
 
 from ocev.errors import ScenarioError
 from ocev.study.execute import execute
-from ocev.study.planning import find_notebook
 from ocev.support.files import shipped, write_text
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
@@ -29,7 +28,8 @@ def run_study(output: Path, only: Sequence[str] = ()) -> Iterator[tuple[str, str
         if only and not name.startswith(tuple(only)):
             continue
         executed = output / "notebooks" / f"{name}.failed.ipynb"
-        status, reason = execute(find_notebook(name), executed, {"output": str(output.resolve())})
+        notebook = shipped("notebooks") / f"{name}.ipynb"
+        status, reason = execute(notebook, executed, {"output": str(output.resolve())})
         if status == "ok":
             write_text(executed.with_name(f"{name}.ipynb"), _tidied(executed))
             executed.unlink()

@@ -10,11 +10,12 @@ from typing import Any
 
 import pandas as pd
 
+from ocev.errors import ScenarioError
 from ocev.study import parameters
 from ocev.study.points import RECORD
 from ocev.study.sweeps import sweep
 from ocev.support import provenance
-from ocev.support.files import replacing, write_csv, write_text
+from ocev.support.files import as_path, replacing, write_csv, write_text
 
 _INJECTED = "# Parameters\n"  # how the cell that papermill adds begins
 
@@ -27,16 +28,25 @@ class Run:
     """
 
     def __init__(self, name: str, namespace: dict[str, Any], /, **kinds: type) -> None:
-        previous = namespace.get("In", [""])[-2:][0]
-        if previous.startswith(_INJECTED):
-            parameters.refuse_unknown(parameters.assigned(previous), [*kinds, "output"])
+        cells = namespace.get("In", [""])[:-1]
+        injected = [n for n, cell in enumerate(cells) if cell.startswith(_INJECTED)]
+        if injected:
+            given, own = (parameters.assigned(cells[injected[-1] - n]) for n in (0, 1))
+            for key in (key for key in given if key in own and key not in (*kinds, "output")):
+                raise ScenarioError(
+                    f"{key} is in the parameters cell, but is not declared to Run. Add it with "
+                    f"its type, as in Run(..., {key}={type(namespace[key]).__name__})."
+                )
+            parameters.refuse_unknown(given, [*kinds, "output"])
+        if unset := [key for key in kinds if key not in namespace]:
+            raise ScenarioError(f"Run declares {unset[0]}, which the parameters cell does not set.")
         self.name = name
         self.parameters = {
             key: parameters.coerce(key, namespace[key], kind) for key, kind in kinds.items()
         }
         namespace.update(self.parameters)
         output = namespace.get("output")
-        self.output = None if output in (None, "") else Path(str(output))
+        self.output = None if output in (None, "") else as_path(str(output))
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
 
     def path(self, *parts: str) -> Path:

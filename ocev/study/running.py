@@ -7,17 +7,20 @@ import shutil
 import threading
 from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import closing
+from contextlib import closing, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ocev.errors import ScenarioError
+from ocev.errors import ScenarioError, warn
 from ocev.model import schema
+from ocev.study import dependencies
 from ocev.study.points import RESULT, Files, Point, outcome, run_point, write_tree
 from ocev.support import machine
 from ocev.support.files import write_text
 from ocev.support.progress import Progress
 
+_POLL_SECONDS, _FETCH_SECONDS = 2, 120
 Finished = Generator[tuple[str, Files], None, None]
 
 
@@ -29,10 +32,16 @@ def run_points(
     scheduler: str | None,
     progress: bool | None,
 ) -> dict[str, dict[str, Any]]:
-    """Each point's result by its key: the stored one, unless there is none or it failed."""
+    """Each point's result by its key: the stored one, unless it failed or is out of date."""
     by_key = {point.key: point for point in points}
     results = {key: _stored(output / key) for key in by_key}
-    todo = {key: by_key[key] for key, result in results.items() if result["status"] == "failed"}
+    fingerprint = cache(dependencies.fingerprint)
+    todo = {
+        key: by_key[key]
+        for key, result in results.items()
+        if result["status"] == "failed"
+        or any(fingerprint(path) != then for path, then in result.get("opened", {}).items())
+    }
     finished = _on_dask(todo, scheduler) if scheduler else _locally(todo, workers)
     reused = len(results) - len(todo)
     with Progress(progress, "Points", len(results), reused) as bar, closing(finished):
@@ -81,16 +90,31 @@ def _on_dask(points: dict[str, Point], scheduler: str) -> Finished:
         client = distributed.Client(scheduler, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ScenarioError(f"No Dask scheduler answers at {scheduler}: {error}") from None
-    with client:
+    with client, client.as_current():
         # One thread a point, as Dask gives each task one. It reruns a dead worker's tasks.
         running = {
             client.submit(run_point, point, 1, True, pure=False): key
             for key, point in points.items()
         }
-        for future in distributed.as_completed(running, loop=client.loop):
-            key = running[future]
-            try:
-                files = future.result()
-            except Exception as error:  # such as a point that killed every worker it was given to
-                files = outcome(points[key], "failed", f"{type(error).__name__}: {error}")
-            yield key, files
+        had_workers = True
+        while running:
+            has_workers = bool(client.nthreads())
+            if had_workers and not has_workers:
+                warn(
+                    f"The Dask scheduler at {scheduler} has no workers, and {len(running):,} "
+                    f"points wait for one. Start one with: dask worker {scheduler}"
+                )
+            had_workers = has_workers
+            with suppress(TimeoutError):
+                distributed.wait(list(running), _POLL_SECONDS, "FIRST_COMPLETED")
+            for future in [future for future in running if future.done()]:
+                try:
+                    files = future.result(_FETCH_SECONDS)
+                except TimeoutError:  # its worker has just died, so it is running again
+                    continue
+                except Exception as error:  # such as a point that killed each of its workers
+                    reason = f"{type(error).__name__}: {error}"
+                    files = outcome(points[running[future]], "failed", reason)
+                key = running.pop(future)
+                future.release()  # or Dask would compute it again when its worker dies
+                yield key, files

@@ -57,6 +57,7 @@ def run(folder, *command):
     )
 
 
+@pytest.mark.slow
 def test_nbval_fails_on_a_changed_cost(tmp_path):
     text = (ROOT / "notebooks/grid_point.ipynb").read_text(encoding="utf-8")
     (tmp_path / "changed.ipynb").write_text(text.replace("51,542", "51,543"), encoding="utf-8")
@@ -64,6 +65,7 @@ def test_nbval_fails_on_a_changed_cost(tmp_path):
     assert done.returncode == 1 and "1 failed, 2 passed" in done.stdout and "51,543" in done.stdout
 
 
+@pytest.mark.slow
 def test_papermill_takes_numbers_and_lists_as_strings_and_writes_nothing_else(tmp_path):
     notebook = ROOT / "notebooks/02_grid_experiment.ipynb"
     given = ["-y", "epsilon: 1e-1", "-p", "stations", "[[13,9],[8,17],[21,21]]"]
@@ -74,6 +76,7 @@ def test_papermill_takes_numbers_and_lists_as_strings_and_writes_nothing_else(tm
     assert before == {path: path.stat().st_mtime_ns for path in (ROOT / "figures").iterdir()}
 
 
+@pytest.mark.slow
 def test_papermill_refuses_a_misspelt_parameter(tmp_path):
     done = run(
         tmp_path,
@@ -99,6 +102,10 @@ def test_papermill_refuses_a_misspelt_parameter(tmp_path):
         ("[(1, 2)]", list, [[1, 2]]),
         ({"0.2": 1}, dict, {0.2: 1}),
         (7, str, "7"),
+        (["007", "12", "NO"], list, ["007", "12", "NO"]),
+        ("[010, no, 1:30, 1e-2]", list, ["010", "no", "1:30", 0.01]),
+        ("060", int, 60),
+        ("no", bool, False),
     ],
 )
 def test_parameters_get_their_types(value, kind, expected):

@@ -16,6 +16,8 @@ from ocev.study import planning
 from ocev.study.cli import main
 from ocev.support import machine
 
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*another sweep")]
+
 BODY = """
 import os, pathlib, time
 import ocev
