@@ -52,7 +52,7 @@ def trips(
     table = read_demand(demand, notes)
     if not len(table):
         raise ScenarioError(
-            "The network has no demand. Pass demand=, a table of origin, destination and vehicles."
+            "There is no demand. Pass demand=, a table of origin, destination and vehicles."
         )
     pairs = pd.DataFrame({end: node_rows(network, table, end) for end in ("origin", "destination")})
     for column in ("charge", "reserve", "earliest", "latest"):
@@ -65,6 +65,8 @@ def trips(
     early = (pairs["latest"] < pairs["earliest"]).to_numpy()
     table.refuse(early, "latest", "must not be before 'earliest'.")
     vehicles = fleet_share * vehicles_of(table, notes)
+    if not vehicles.any():
+        raise ScenarioError(f"{table.name} has no volume above 0.")
     table.warn_unread(notes)
 
     drawn = pairs["charge"].isna()

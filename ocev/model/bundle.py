@@ -141,7 +141,7 @@ class Bundle:
         return {
             key: _typed(where, key, given[key], kind)
             for key, kind in self.settings.items()
-            if key in given
+            if given.get(key, "") != ""
         }
 
     def _refuse_misspelt(self, where: Path, names: list[str], found: dict[str, Table]) -> None:

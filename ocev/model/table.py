@@ -21,6 +21,7 @@ _WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(?:[.,]0{1,2})?")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(?:[eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
 _NO_NUMBER = {"", "nan", "na", "n/a", "null", "none"}
 _FLAGS = dict.fromkeys(["true", "t", "yes", "y", "1", "wahr", "vrai", "verdadero"], True)
 _FLAGS |= dict.fromkeys(["false", "f", "no", "n", "0", "falsch", "faux", "falso"], False)
@@ -244,7 +245,11 @@ class Table:
         return values
 
     def _number(self, cell: str, position: int, column: str, marks: dict[str, bool]) -> float:
-        text = re.sub(r"\s", " ", tidy(cell)).replace("−", "-").replace("∞", "inf")
+        text = (
+            re.sub(r"\s", " ", tidy(cell).translate(_FULL_WIDTH))
+            .replace("−", "-")
+            .replace("∞", "inf")
+        )
         if text.lower() in _NO_NUMBER:
             return math.nan
         if doubtful := _AMBIGUOUS.fullmatch(text):
@@ -262,9 +267,9 @@ class Table:
     def _is_decimal_mark(self, mark: str, position: int, column: str) -> bool:
         """Whether 1.234 or 1,234 is a little over one, going by the file's other numbers."""
         usual = "," if self.delimiter == ";" else "."
-        if mark == usual and self.delimiter in ("", ","):
-            return True
         seen = _decimal_marks(self.cells(column))
+        if mark == usual and self.delimiter in ("", ","):
+            return self.delimiter == "," or seen != {","}  # a sheet's cells may be text
         if not seen and mark == usual == ",":
             return True
         seen = seen or _decimal_marks(self.frame.to_numpy().ravel())

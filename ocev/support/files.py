@@ -81,7 +81,7 @@ def read_nested(path: Path, encoding: str | None = None) -> Any:
     )
     text = read_text(path, encoding)
     try:
-        return parse(text)
+        return parse(text.replace("\xa0", " ") if kind == "TOML" else text)
     except RecursionError:
         raise ScenarioError(f"{path.name} is nested too deeply to be read.") from None
     except ValueError as error:

@@ -283,7 +283,7 @@ def test_the_german_register_with_several_cables_and_a_status():
         "Breitengrad;Längengrad;Nennleistung Stecker1;Nennleistung Stecker2",
         '1;In Betrieb;2;172;50,000;9,000;"150; 50";22',
         "2;In Wartung;1;22;50,000;9,000;22;",
-        "3;In Betrieb;2;22;50,010;9,000;;",
+        "3;In\xa0Betrieb;2;2,2E+01;50,010;9,000;;",
     )
     assert plugs(ocev.read_chargers(path, town())) == {(1, 150): 1, (1, 22): 1, (2, 11): 2}
 

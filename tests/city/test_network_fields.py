@@ -322,3 +322,10 @@ def test_tntp_follows_headers_in_another_order():
     network = ocev.read_network(folder(files))
     assert network.links.iloc[0, :5].tolist() == [1, 2, 1.15, 3, 900]
     assert network.nodes["y"].tolist() == [50, 50.01]
+
+
+def test_graphml_in_a_code_page_of_several_bytes():
+    graphml(street(1, 2, name="长安街"))
+    text = Path("streets.graphml").read_text(encoding="utf-8").replace("utf-8", "GBK")
+    Path("streets.graphml").write_text(text, encoding="gbk")
+    assert len(ocev.read_network("streets.graphml").links) == 2

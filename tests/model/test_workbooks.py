@@ -184,3 +184,8 @@ def test_what_is_not_read_is_mentioned():
 def test_a_setting_given_twice_is_refused():
     with pytest.raises(ocev.ScenarioError, match="horizon two values"):
         read(scenario_book(settings=[*SETTINGS, ["horizon", 9]]))
+
+
+def test_numbers_typed_as_text_with_decimal_commas_or_in_full_width():
+    roads = [ROADS[0], ["Depot", "Mill", "2,5"], ["Mill", "Quay", "1.200"], ["Quay", "Mill", "２"]]
+    assert read(scenario_book(roads)).roads["capacity"].tolist() == [2.5, 1200, 2]

@@ -97,7 +97,9 @@ class ChargerList:
         nowhere = ~np.isfinite(xy).all(axis=1)
         if self.is_plain and not has_geometry and (self.keep & nowhere).any():
             axis = int(np.isfinite(xy[self.keep & nowhere][0, 0]))
-            table.refuse(self.keep & nowhere, columns[axis], "is missing a number. Fill it in.")
+            table.refuse(self.keep & nowhere, columns[axis], "is no coordinate. Fill one in.")
+        if self.is_plain and (self.keep & nowhere).any():
+            table.fail(int(np.argmax(self.keep & nowhere)), "geometry", "it has no coordinates.")
         self._leave_out(nowhere, "have no coordinates")
         return pd.DataFrame(xy, columns=["x", "y"])
 

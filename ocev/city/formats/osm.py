@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from statistics import fmean
@@ -29,7 +30,10 @@ _MEASURES = ["speed", "usual_speed", "usual_capacity", "time", "lanes", "capacit
 
 def read_graphml(path: Path, options: Options) -> Network:
     content = read_bytes(path)
-    text = read_text(path) if marked_encoding(content) else content  # else XML's declaration holds
+    declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", content[:200])
+    text: str | bytes = content  # expat decodes no code page of several bytes a letter
+    if marked_encoding(content) or (declared and not declared[1].lower().startswith(b"utf")):
+        text = read_text(path, declared[1].decode() if declared else None)
     try:
         root = ElementTree.fromstring(text)
     except DefusedXmlException:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ocev.city.formats.records import Records
 
-_POWER = re.compile(r"(\d++(?:[.,]\d{1,3}(?!\d)|\.\d+)?)\s*+(k|m)?(w|va)?")
+_POWER = re.compile(r"(\d++(?:[.,]\d{1,3}(?!\d)|\.\d+)?(?:e[+-]?\d{1,2})?)\s*+(k|m)?(w|va)?")
 _PREFIXES = {"k": 1.0, "m": 1000.0, None: 0.001}
 
 

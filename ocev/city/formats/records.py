@@ -72,7 +72,8 @@ class Records:
     def words(self, column: str | None) -> pd.Series:
         """A column in lower case; all blank if there is none."""
         labels = self.table.labels(column) if column else [""] * len(self.table)
-        return pd.Series([text.lower() for text in labels], dtype=object)
+        plain = {t: " ".join(unicodedata.normalize("NFKC", t).lower().split()) for t in set(labels)}
+        return pd.Series([plain[text] for text in labels], dtype=object)
 
     def matches(self, column: str | None, pattern: str) -> np.ndarray:
         words = self.words(column)
@@ -107,8 +108,8 @@ def _record(item: dict[str, Any]) -> dict[str, Any]:
     _flatten(item["properties"] or {} if is_feature else item, "", row, 0)
     if is_feature and "id" in item:
         row.setdefault("id", item["id"])
-    if is_feature and (point := _middle(item["geometry"])):
-        row["geometry_x"], row["geometry_y"] = point
+    if is_feature and item["geometry"]:
+        row["geometry_x"], row["geometry_y"] = _middle(item["geometry"]) or (None, None)
     return row
 
 
