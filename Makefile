@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: setup study lint quick oldest test lab notebooks benchmark clean
+.PHONY: setup study lint quick oldest test lab notebooks algorithm-1 benchmark clean
 
 setup: $(READY)
 
@@ -47,8 +47,16 @@ test: lint oldest
 	$(BIN)/pytest --numprocesses 2
 	$(BIN)/pytest --nbval --nbval-current-env notebooks
 
+# From the top of the checkout, so that links to the docs work; those open as pages, not as source.
 lab: $(READY)
-	$(BIN)/jupyter lab notebooks
+	mkdir -p .venv/share/jupyter/lab/settings
+	echo '{"@jupyterlab/docmanager-extension:plugin": {"defaultViewers": {"markdown": "Markdown Preview"}}}' \
+		> .venv/share/jupyter/lab/settings/overrides.json
+	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks/README.md $(ARGS)
+
+# The paper's algorithm as printed, to the end on the full grid: some twenty minutes.
+algorithm-1: $(READY)
+	$(BIN)/python -m ocev.study.algorithm_1 data
 
 # The rivals' solvers get an environment of their own: OR-Tools carries a second copy of HiGHS.
 benchmark: $(READY)

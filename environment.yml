@@ -27,6 +27,7 @@ dependencies:
   - pandas>=2.2.2
   - papermill>=2.6
   - pillow>=10.0
+  - pot>=0.9.5
   - pyproj>=3.6
   - pytest>=8.0
   - pytest-xdist>=3.6

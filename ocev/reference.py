@@ -8,7 +8,7 @@ one per trip.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -131,9 +131,9 @@ def projections(K: Matrix, B: Matrix, U: Matrix, u: np.ndarray) -> tuple[Matrix,
 
 
 def iterations(
-    K: Matrix, B: Matrix, R: Matrix, d: np.ndarray, T: int
-) -> Iterator[tuple[sparse.coo_array, np.ndarray, float]]:
-    """The loop of Algorithm 1. Yields U, u and the largest violation met on the way round."""
+    K: Matrix, B: Matrix, R: Matrix, d: np.ndarray, T: int, norm: Callable[..., Any] = np.max
+) -> Iterator[tuple[sparse.coo_array, np.ndarray, Any]]:
+    """The loop of Algorithm 1. Yields U, u and the `norm` of the violations met on the way."""
     K, B, R = sparse.csr_array(K), sparse.csr_array(B), sparse.coo_array(R, copy=True)
     R.sum_duplicates()
     R.eliminate_zeros()
@@ -147,15 +147,16 @@ def iterations(
                 "so small that exp(−C/ε) underflows. ocev.solve tells which.",
                 proven=False,
             )
-        violation = np.abs(P_0T - R.data).max(initial=0)
+        violations = [np.zeros(1), np.abs(P_0T - R.data)]
         U = U * R.data / P_0T  # (16a)
         for t, phi_hat in zip(range(T), _forward(K, B, R.row, U, u), strict=False):
             if t > 0:
                 load = B.T @ (B @ u[t] * _dot(phi_hat, phi[t]))  # (19b)
-                violation = max(violation, _violation(load, d, u[t]))
+                violations.append(_violations(load, d, u[t]))
                 ratio = np.divide(d, load, out=np.full_like(load, np.inf), where=load > 1e-300)
                 u[t] = np.where(d > 0, np.minimum(np.maximum(u[t], 1e-300) * ratio, 1), 0)  # (16b)
         phi = _backward(K, B, R.col, u, phi)
+        violation = norm(np.concatenate(violations))
         yield sparse.coo_array((U, (R.row, R.col)), shape=R.shape), u.copy(), violation
 
 
@@ -177,7 +178,7 @@ def algorithm_1(
         if met <= tolerance or count >= max_iterations:
             coupling, P = projections(K, B, U, u)
             unmet = abs(coupling - sparse.coo_array(R)).max()
-            violation = max(unmet, _violation((P @ B)[1:T], d, u[1:T]))
+            violation = max(unmet, _violations((P @ B)[1:T], d, u[1:T]).max(initial=0))
             if violation <= tolerance or count >= max_iterations:
                 break
     return Iterate(U, u, P, float(violation), count, bool(violation <= tolerance))
@@ -225,9 +226,9 @@ def _dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return np.einsum("ij,ij->i", left, right)
 
 
-def _violation(load: np.ndarray, d: np.ndarray, u: np.ndarray) -> float:
+def _violations(load: np.ndarray, d: np.ndarray, u: np.ndarray) -> np.ndarray:
     """Flow above a limit, or slack on a limit that has a price."""
-    return float(np.where(u < 1, np.abs(load - d), load - d).max(initial=0))
+    return np.where(u < 1, np.abs(load - d), np.maximum(load - d, 0))
 
 
 def _refuse_extensions(scenario: Scenario) -> None:

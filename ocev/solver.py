@@ -68,6 +68,24 @@ def solve(
     ConvergenceWarning
         If the tolerance was not reached. The solution's `converged` is then false.
     """
+    return optimise(
+        scenario, epsilon, tolerance, start=start, max_passes=max_passes, progress=progress
+    )
+
+
+def optimise(
+    scenario: Scenario,
+    epsilon: float,
+    tolerance: float,
+    *,
+    start: Solution | None = None,
+    max_passes: int = 5000,
+    progress: bool | None = None,
+    explained: bool = True,
+) -> Solution:
+    """`solve`, where a fleet that does not fit need not be `explained`."""
+    if epsilon == 0:
+        raise ScenarioError("epsilon must be above 0. For ε = 0, use ocev.solve_exact.")
     epsilon = schema.number("epsilon", epsilon, above=True)
     tolerance = schema.number("tolerance", tolerance, above=True)
     max_passes = schema.whole("max_passes", max_passes, 1)
@@ -89,7 +107,7 @@ def solve(
         least = require_possible_trips(passes)
         if epsilon < SMALLEST_EPSILON * max(least.max(initial=0), 1e-100):
             raise ScenarioError(f"epsilon = {epsilon:g} is lost in rounding. Use ocev.solve_exact.")
-        check = InfeasibilityCheck(passes)
+        check = InfeasibilityCheck(passes, explained)
         dual = DualSolver(passes, max_passes, report, check)
         state = dual.run(epsilon, tolerance, warm)
         if state.residual > max(tolerance, 1e-7) and dual.passes_left > 1:
@@ -105,7 +123,7 @@ def solve(
             f"{state.residual:.3g} vehicles, against a tolerance of {tolerance:g}. "
             f"{advice} tolerance or epsilon.",
             ConvergenceWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     shape = expansion.limits.capacity.shape
     cost, objective = _cost_and_objective(expansion, state)

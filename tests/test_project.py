@@ -43,7 +43,12 @@ def test_every_public_name_is_documented():
 
 @pytest.mark.parametrize(
     "path",
-    [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.ipynb")],
+    [
+        ROOT / "README.md",
+        *ROOT.glob("docs/*.md"),
+        *ROOT.glob("notebooks/*.*[bd]"),
+        ROOT / "data/README.md",
+    ],
     ids=lambda path: path.name,
 )
 def test_links_lead_somewhere(path):
@@ -53,3 +58,11 @@ def test_links_lead_somewhere(path):
 
 def test_the_animation_is_small():
     assert (ROOT / "figures/fleet.gif").stat().st_size < 2e6
+
+
+@pytest.mark.slow
+def test_the_readmes_examples_run_as_pasted(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    examples = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"))
+    exec("\n".join(examples), names := {})
+    assert names["plan"].cost == 51_400

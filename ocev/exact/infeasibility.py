@@ -35,13 +35,14 @@ class _ProvenError(Exception):
 class InfeasibilityCheck:
     """Sees the dual solver's stalled rounds, and raises `InfeasibleError` on a proof."""
 
-    def __init__(self, passes: Passes) -> None:
-        self.passes, self.stalls = passes, 0
+    def __init__(self, passes: Passes, explained: bool = True) -> None:
+        """Naming the limits at fault takes far longer than the proof, so it can be left out."""
+        self.passes, self.explained, self.stalls = passes, explained, 0
 
     def __call__(self, state: DualIterate, growth: np.ndarray) -> None:
         self.stalls += 1
         if _proves(self.passes, growth, self.passes.expansion.limits.supply.capacity):
-            explain(self.passes, growth)
+            self._raise(growth)
         if self.stalls == _STALLS and state.prices.max() > 30 * state.epsilon:
             self.decide(state)
 
@@ -50,7 +51,12 @@ class InfeasibilityCheck:
         master = RestrictedMaster(self.passes, toll=0 * state.prices)
         master.start(state.epsilon, state.prices)
         if not master.minimise_slack() and _proves(self.passes, master.prices, master.capacity):
-            explain(self.passes, master.prices)
+            self._raise(master.prices)
+
+    def _raise(self, ray: np.ndarray) -> NoReturn:
+        if self.explained:
+            explain(self.passes, ray)
+        raise InfeasibleError("Each trip can be made, but the fleet is proven not to fit.")
 
 
 def _relax(passes: Passes, ray: np.ndarray) -> tuple[list[np.ndarray], np.ndarray, bool]:

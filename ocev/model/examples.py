@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,42 +11,55 @@ import pandas as pd
 from ocev.errors import ScenarioError
 from ocev.model import schema
 from ocev.model.scenario import Scenario
+from ocev.support import machine
 from ocev.support.files import shipped
 
 SIDE = 30
 PAPER_MAX_CHARGE = 60
+_BYTES_PER_NODE = 4000
 
 
 def paper_grid(
     *,
-    max_charge: int = PAPER_MAX_CHARGE,
-    horizon: int = 80,
+    max_charge: int | None = None,
+    horizon: int | None = None,
     road_capacity: float = 10,
-    station_capacity: float = 50,
+    station_capacity: float | None = None,
     stations: Iterable[Sequence[int]] | None = None,
+    side: int = SIDE,
 ) -> Scenario:
     """Section V of the paper: 500 vehicles on a 30×30 grid whose nodes are named like ``r9c1``.
 
     `stations` lists (row, column) pairs. The paper shows its own only in a figure, so the default
     three are our choice. Table I's initial charges scale with `max_charge`, halves rounding up.
+
+    The paper has a `max_charge` of 60, a `horizon` of 80 and a `station_capacity` of 50. On a grid
+    of another `side` these defaults, the positions and the fleet are in proportion.
     """
-    max_charge = schema.whole("max_charge", max_charge)
+    side = schema.whole("side", side, 4)
+    machine.require_memory(_BYTES_PER_NODE * side**2, f"a grid of side {side:,}", "Lower it.")
+
+    def scaled(values: Any) -> Any:
+        return -(-values * side // SIDE)
+
+    max_charge = schema.whole("max_charge", 2 * side if max_charge is None else max_charge)
     table = _read("paper_trips.csv")
     trips = {
-        "origin": _names(table[:, 0:2]),
-        "destination": _names(table[:, 2:4]),
+        "origin": _names(scaled(table[:, 0:2])),
+        "destination": _names(scaled(table[:, 2:4])),
         "charge": (2 * table[:, 4] * max_charge + PAPER_MAX_CHARGE) // (2 * PAPER_MAX_CHARGE),
-        "vehicles": table[:, 5],
+        "vehicles": scaled(table[:, 5]),
     }
-    places = _read("paper_stations.csv") if stations is None else _squares(stations)
-    nodes, roads = square_grid(SIDE)
+    places = scaled(_read("paper_stations.csv")) if stations is None else _squares(stations)
+    plugs = scaled(50) if station_capacity is None else station_capacity
+    nodes, roads = square_grid(side)
     return Scenario(
         roads=roads.assign(capacity=road_capacity),
-        stations=pd.DataFrame({"node": _names(places)}).assign(capacity=station_capacity),
+        stations=pd.DataFrame({"node": _names(places)}).assign(capacity=plugs),
         trips=trips,
         nodes=nodes,
         max_charge=max_charge,
-        horizon=horizon,
+        horizon=scaled(80) if horizon is None else horizon,
         geographic=False,
     )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import io
 from functools import cache
 from typing import Any
@@ -69,7 +70,7 @@ def animate(solution: Solution, path: PathLike) -> None:
 
 
 class Slider:
-    """Shows as `widget` where widgets run, and elsewhere as a still of its current view."""
+    """In a notebook, its controls and under them a picture, which stays if widgets do not load."""
 
     def __init__(self, solution: Solution) -> None:
         import ipywidgets
@@ -82,19 +83,31 @@ class Slider:
         self.image = ipywidgets.Image(format="png", width=renderer.screen.get_width_height()[0])
         self.widget = ipywidgets.VBox([self.step, self.group, self.image])
 
+        self._pictures: list[Any] = []
+
         def redraw(change: object = None) -> None:
             self.image.value = renderer.png(self.step.value, self.group.value)
+            for picture in self._pictures:
+                picture.update(self._still(), raw=True)
 
         for control in (self.step, self.group):
             control.observe(redraw, "value")
         redraw()
 
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        still = {
-            "image/png": bytes(self.image.value),
-            "text/plain": "<The fleet; a slider in JupyterLab>",
+    def _still(self) -> dict[str, Any]:
+        return {
+            "image/png": base64.b64encode(self.image.value).decode(),
+            "text/plain": "<The fleet>",
         }
-        return self.widget._repr_mimebundle_(**options) | still
+
+    def _ipython_display_(self) -> None:
+        import ipywidgets
+        from IPython.display import display
+
+        controls = ipywidgets.VBox([self.step, self.group])
+        bundle = controls._repr_mimebundle_()
+        display(bundle | {"text/plain": "Run this cell in JupyterLab for a slider."}, raw=True)
+        self._pictures.append(display(self._still(), raw=True, display_id=True))
 
 
 def slider(solution: Solution) -> Slider:

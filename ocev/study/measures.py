@@ -1,27 +1,70 @@
 """The numbers by which the notebooks judge a solution on the paper's grid.
 
-They rely on the grid's unit roads, where the distance between two nodes is that of a taxi.
+They rely on the paper's unit roads and stations. Each can be checked by listing every itinerary.
 """
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse import csgraph
 from scipy.special import entr
 
+from ocev.city import geometry
+from ocev.errors import InfeasibleError
+from ocev.exact.optimum import solve_exact
 from ocev.model.scenario import Scenario
 from ocev.plots.style import groups_of
-from ocev.solver import solve
+from ocev.solver import optimise
+from ocev.study.openings import Itineraries
 from ocev.transport.expansion import Expansion
 from ocev.transport.passes import Passes
 from ocev.transport.solution import Solution
 
+AT_ONCE = 0.1  # of the horizon: a vehicle that has left by then has left at once
+
+# Section V's claims, each in the paper's own scope, as tests on a `summary`.
+CLAIMS = {
+    "low-charge vehicles go straight to the nearest station": "low_go_straight >= 0.9",
+    "low-charge vehicles leave before the others": "low_lead >= 1",
+    "low-charge vehicles leave at once": "low_leave_at_once >= 0.9",
+    "low-charge vehicles charge there for several steps": "low_steps_there >= 3",
+    "the others continue towards their destination": "others_go_onward >= 0.9",
+    "capacity spreads the routes or delays the starts": (
+        "roads_in_use > 1.01 * roads_in_use_unlimited"
+        " or mean_departure > mean_departure_unlimited + 0.5"
+    ),
+    "vehicles pass from high to medium to low": (
+        "high_at_end < high_at_start - 1 and low_at_end > low_at_start + 1"
+    ),
+}
+# Tests that `claims` answers when asked for by name, though the paper does not make them so.
+_BY_NAME = {
+    "low-charge groups go straight to the nearest station": "low_go_straight >= 0.9",
+    "the other groups drive on without charging": "others_charge < 1",
+    "capacity spreads the routes": "roads_in_use > 1.01 * roads_in_use_unlimited",
+    "capacity delays the starts": "mean_departure > mean_departure_unlimited + 0.5",
+}
+_NAME = re.compile(r"\b(?!and\b|or\b)[a-z][a-z_]*")
+
+
+def hops(scenario: Scenario, nodes: Any, towards: bool = False) -> np.ndarray:
+    """The fewest roads from each of these nodes, or `towards` it, by row of the nodes table."""
+    index = pd.Index(scenario.nodes["node"])
+    ends = geometry.ends(scenario.nodes, scenario.roads)[:: -1 if towards else 1]
+    graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(len(index),) * 2)
+    return csgraph.dijkstra(graph, unweighted=True, indices=index.get_indexer(pd.Index(nodes)))
+
 
 def distances(scenario: Scenario, starts: Any, ends: Any) -> np.ndarray:
-    xy = scenario.nodes.set_index("node")[["x", "y"]]
-    return np.abs(xy.loc[starts].to_numpy() - xy.loc[ends].to_numpy()).sum(axis=1).astype(int)
+    """The fewest roads from each start to its end."""
+    start, distinct = pd.factorize(pd.Index(starts))
+    end = pd.Index(scenario.nodes["node"]).get_indexer(pd.Index(ends))
+    return hops(scenario, distinct)[start, end].astype(int)
 
 
 def trip_needs(scenario: Scenario) -> pd.DataFrame:
@@ -46,24 +89,81 @@ def trips_are_possible(scenario: Scenario) -> bool:
         return bool(np.isfinite(passes.cheapest(passes.weigh(passes.expansion.cost, None))).all())
 
 
-def trip_behaviour(solution: Solution) -> pd.DataFrame:
-    """By trip, per vehicle: the step of departure, roads driven and levels charged.
+def solve_at(scenario: Scenario, epsilon: float, tolerance: float = 1e-3) -> Solution:
+    """`solve`, or at ε = 0 `solve_exact`."""
+    return solve_exact(scenario) if epsilon == 0 else optimise(scenario, epsilon, tolerance)
 
-    `straight` is the share that charge at their nearest station after a shortest way there.
+
+def solve_if_feasible(scenario: Scenario, epsilon: float, tolerance: float) -> Solution | None:
+    """None where the fleet is proven not to fit, without the time that it takes to say why."""
+    try:
+        if epsilon == 0:
+            return solve_exact(scenario)
+        return optimise(scenario, epsilon, tolerance, explained=False)
+    except InfeasibleError:
+        return None
+
+
+def trip_behaviour(solution: Solution) -> pd.DataFrame:
+    """What the vehicles of each trip do. Let the station nearest to its origin be d roads away.
+
+    straight
+        The share whose first d moves drive to a nearest station, and whose next one charges.
+    onward
+        The share whose first d moves, or all if the trip is shorter, each drive nearer its end.
+    at_once
+        The share that have made a move within the first tenth of the horizon.
+    departure, driven, charged, there
+        Means: the step of the first move, roads driven, and levels charged in all and at a nearest
+        station.
     """
-    scenario, rows = solution.scenario, []
-    trips, stations = trip_needs(scenario), scenario.stations["node"]
-    for number, trip in enumerate(trips.to_dict("records")):
-        traffic, straight = solution.traffic(trips=[number]), 0.0
-        away = distances(scenario, [trip["origin"]] * len(stations), stations)
-        if len(away) and away.min() <= trip["charge"]:
-            fresh = solution.traffic(trips=[number], charges=[trip["charge"] - away.min()])
-            straight = min(fresh.charging.to_numpy()[:, away == away.min()].sum(), trip["vehicles"])
-        totals = [
-            table.to_numpy().sum() for table in (traffic.waiting, traffic.entering, traffic.gained)
-        ]
-        rows.append(np.array([*totals, straight]) / trip["vehicles"])
-    return trips.join(pd.DataFrame(rows, columns=["departure", "driven", "charged", "straight"]))
+    scenario, trips = solution.scenario, trip_needs(solution.scenario)
+    tail, head = geometry.ends(scenario.nodes, scenario.roads)
+    stations = pd.Index(scenario.nodes["node"]).get_indexer(pd.Index(scenario.stations["node"]))
+    no_station, no_road = np.zeros(len(stations), bool), np.zeros(len(tail), bool)
+    behind = hops(scenario, trips["origin"])
+    ahead = hops(scenario, trips["destination"], towards=True)
+    early, vehicles, rows = int(np.ceil(AT_ONCE * scenario.horizon)), scenario.trips["vehicles"], {}
+    with Itineraries(solution) as itineraries:
+        for row in np.flatnonzero(vehicles > 0).tolist():
+            away = behind[row, stations].min(initial=np.inf)
+            nearest = behind[row, stations] == away
+            outward = np.append(behind[row, head] > behind[row, tail], no_station)
+            nearer = np.append(ahead[row, head] < ahead[row, tail], no_station)
+            to_station = [outward] * int(min(away, scenario.horizon))
+            traffic = itineraries.traffic(row)
+            waiting = traffic.waiting.sum(axis=1) / vehicles[row]
+            gained = traffic.gained.sum().to_numpy() / vehicles[row]
+            rows[row] = {
+                "departure": waiting.sum(),
+                "driven": traffic.entering.to_numpy().sum() / vehicles[row],
+                "charged": gained.sum(),
+                "straight": itineraries.share_beginning(
+                    row, [*to_station, np.append(no_road, nearest)]
+                ),
+                "onward": itineraries.share_beginning(
+                    row, [nearer] * int(min(away, trips["roads"][row]))
+                ),
+                "at_once": 1 - waiting[early],
+                "there": gained[nearest].sum(),
+            }
+    return trips.join(pd.DataFrame.from_dict(rows, orient="index"))
+
+
+def by_origin(scenario: Scenario, behaviour: pd.DataFrame) -> pd.DataFrame:
+    """The measures of the paper's first claim, at each origin where vehicles start low."""
+    is_low, rows = behaviour["charge"].isin(groups_of(scenario)["low"]), {}
+    for origin, low in behaviour[is_low].groupby("origin", sort=False):
+        others = behaviour[~is_low & (behaviour["origin"] == origin)]
+        rows[origin] = {
+            "low_go_straight": low["straight"].min(),
+            "low_lead": others["departure"].min() - low["departure"].max(),
+            "low_leave_at_once": low["at_once"].min(),
+            "low_steps_there": low["there"].min(),
+            "others_go_onward": others["onward"].min(),
+        }
+    columns = [_NAME.findall(test)[0] for test in list(CLAIMS.values())[:5]]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("origin")
 
 
 def group_sizes(solution: Solution) -> pd.DataFrame:
@@ -79,8 +179,7 @@ def group_sizes(solution: Solution) -> pd.DataFrame:
 
 def spread(solution: Solution) -> dict[str, float]:
     """How far the fleet fans out. `roads_in_use` is the exponential of the road totals' entropy."""
-    totals, traffic = solution.road_flow.sum().to_numpy(), solution.traffic()
-    waiting = traffic.waiting.sum(axis=1)
+    totals, waiting = solution.road_flow.sum().to_numpy(), solution.traffic().waiting.sum(axis=1)
     return {
         "peak_road_flow": solution.road_flow.to_numpy().max(),
         "roads_in_use": np.exp(entr(totals / totals.sum()).sum()),
@@ -93,12 +192,13 @@ def without_limits(solution: Solution) -> Solution:
     lifted = {
         name: getattr(scenario, name).assign(capacity=np.inf) for name in ("roads", "stations")
     }
-    return solve(scenario.replace(**lifted), solution.epsilon, solution.tolerance)
+    return solve_at(scenario.replace(**lifted), solution.epsilon, solution.tolerance)
 
 
-def summary(solution: Solution) -> dict[str, Any]:
-    """One row of a sweep."""
-    scenario, sizes, trips = solution.scenario, group_sizes(solution), trip_behaviour(solution)
+def summary(solution: Solution, behaviour: pd.DataFrame | None = None) -> dict[str, Any]:
+    """One row of a sweep. Pass the solution's `trip_behaviour` if you have it."""
+    scenario, sizes = solution.scenario, group_sizes(solution)
+    trips = trip_behaviour(solution) if behaviour is None else behaviour
     low = trips["charge"].isin(groups_of(scenario)["low"])
     free = spread(without_limits(solution))
     return {
@@ -111,7 +211,7 @@ def summary(solution: Solution) -> dict[str, Any]:
         "levels_charged": (trips["vehicles"] * trips["charged"]).sum(),
         "levels_needed": (trips["vehicles"] * trips["short"]).sum(),
         "peak_station_load": solution.station_flow.to_numpy().max(initial=0),
-        "low_go_straight": trips["straight"][low].min(),
+        **by_origin(scenario, trips).min(),
         "others_charge": trips["charged"][~low].max(),
         **spread(solution),
         **{f"{name}_unlimited": value for name, value in free.items()},
@@ -125,13 +225,31 @@ def summary(solution: Solution) -> dict[str, Any]:
     }
 
 
+def holds(test: str, row: Any) -> bool:
+    return bool(pd.eval(test, local_dict={name: row[name] for name in _NAME.findall(test)}))
+
+
+def judge(row: Any, tests: dict[str, str] = CLAIMS) -> None:
+    """Print each claim with its verdict, its test, and the test with the row's numbers in it."""
+    for claim, test in tests.items():
+        filled = _NAME.sub(lambda name: _rounded(row[name[0]]), test)
+        print(f"{'holds' if holds(test, row) else 'FAILS'}  {claim}\n{'':9}{test}\n{'':9}{filled}")
+
+
+def _rounded(value: float) -> str:
+    return f"{value:,.{2 if abs(value) < 2 else 1 if abs(value) < 100 else 0}f}"
+
+
+class _Verdicts(dict[str, bool]):
+    row: Any
+
+    def __missing__(self, claim: str) -> bool:
+        return holds(_BY_NAME[claim], self.row)
+
+
 def claims(row: Any) -> dict[str, bool]:
-    """Section V's claims, as tests on a `summary`."""
-    return {
-        "low-charge groups go straight to the nearest station": row["low_go_straight"] >= 0.9,
-        "the other groups drive on without charging": row["others_charge"] < 1,
-        "capacity spreads the routes": row["roads_in_use"] > 1.01 * row["roads_in_use_unlimited"],
-        "capacity delays the starts": row["mean_departure"] > row["mean_departure_unlimited"] + 0.5,
-        "vehicles pass from high to medium to low": row["high_at_end"] < row["high_at_start"]
-        and row["low_at_end"] > row["low_at_start"],
-    }
+    """The verdict on each of `CLAIMS` whose measures a row has."""
+    known = {c: test for c, test in CLAIMS.items() if all(n in row for n in _NAME.findall(test))}
+    verdicts = _Verdicts({claim: holds(test, row) for claim, test in known.items()})
+    verdicts.row = row
+    return verdicts

@@ -9,7 +9,7 @@ import nbformat
 
 from ocev.errors import ScenarioError
 from ocev.study.execute import execute
-from ocev.support.files import shipped, write_text
+from ocev.support.files import replacing, shipped, write_text
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 
@@ -24,6 +24,7 @@ def run_study(output: Path, only: Sequence[str] = ()) -> Iterator[tuple[str, str
         raise ScenarioError(
             f"No notebook's name begins with {unknown[0]!r}. There are {', '.join(names)}."
         )
+    _copy_pages(output)
     for name in names:
         if only and not name.startswith(tuple(only)):
             continue
@@ -34,6 +35,15 @@ def run_study(output: Path, only: Sequence[str] = ()) -> Iterator[tuple[str, str
             write_text(executed.with_name(f"{name}.ipynb"), _tidied(executed))
             executed.unlink()
         yield name, status, reason
+
+
+def _copy_pages(output: Path) -> None:
+    """The index and the docs, to which the notebooks link. Pages that are there already stay."""
+    for page in [shipped("notebooks") / "README.md", *shipped("docs").iterdir()]:
+        target = output / page.parent.name / page.name
+        if page.is_file() and not target.exists():
+            with replacing(target) as scratch:
+                scratch.write_bytes(page.read_bytes())
 
 
 def _tidied(path: Path) -> str:

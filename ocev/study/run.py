@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import json
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -16,7 +16,9 @@ from ocev.study.points import RECORD
 from ocev.study.sweeps import sweep
 from ocev.support import provenance
 from ocev.support.files import as_path, replacing, write_csv, write_text
+from ocev.support.progress import Progress
 
+_Item = TypeVar("_Item")
 _INJECTED = "# Parameters\n"  # how the cell that papermill adds begins
 
 
@@ -48,6 +50,22 @@ class Run:
         output = namespace.get("output")
         self.output = None if output in (None, "") else as_path(str(output))
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
+
+    def is_at(self, **described: Any) -> bool:
+        """Whether the parameters are these, and the rest None. It prints which, for the reader."""
+        same = all(value == described.get(name) for name, value in self.parameters.items())
+        if same:
+            print("These are the parameters that the findings describe, so each is checked here.")
+        else:
+            print("The findings describe other parameters than yours, and were not checked.")
+        return same
+
+    def progress(self, items: Collection[_Item], text: str) -> Iterator[_Item]:
+        """The items, with a bar for a reader who is watching."""
+        with Progress(None, text, len(items)) as bar:
+            for item in items:
+                yield item
+                bar.advance()
 
     def path(self, *parts: str) -> Path:
         """A path under `output`, or else in a folder that lasts as long as this run."""

@@ -5,7 +5,7 @@ Three ideas carry the whole model:
 - An *arc* is a move (drive, charge, park) over a range of charges that it shifts by one amount. A
   move that saturates at Q, or follows a charging curve, is several arcs.
 - A *limit* is shared by moves; `usage` maps the flow on arcs to the load on limits.
-- A *group* of trips has one destination, deadline and reserve, and so shares its messages.
+- A *commodity* of trips has one destination, deadline and reserve, and so shares its messages.
 
 A *place* is a node, except that a node which may not be passed is two places: roads leave one and
 enter the other.
@@ -32,8 +32,8 @@ _BYTES_PER_CELL = 20  # a band, and its pruned copy
 # Charge ranges are half-open: low ≤ charge < high.
 ARC = np.dtype([(name, "i4") for name in ("other", "steps", "shift", "low", "high", "index")])
 TRIP = np.dtype([("origin", "i4"), ("charge", "i4"), ("earliest", "i4"), ("vehicles", "f8")], True)
-# A group may stop at two places: its `destination` node, and the `sink` at which roads enter that.
-GROUP = np.dtype(
+# A commodity may stop at its `destination` node, and at the `sink` where roads enter that node.
+COMMODITY = np.dtype(
     [
         (name, "i4")
         for name in ("sink", "destination", "latest", "reserve", "first_trip", "end_trip")
@@ -57,7 +57,7 @@ class Graph(NamedTuple):
 
 
 class Expansion:
-    """A scenario as arcs, limits and groups.
+    """A scenario as arcs, limits and commodities.
 
     Attributes
     ----------
@@ -69,8 +69,8 @@ class Expansion:
         By arc-step; infinite where the move is closed or would not end in time.
     usage
         (arc-steps, slots), sparse.
-    trips, groups, trip_of_row
-        The trips with equal rows added up, by group; and where each row went (−1 if it is empty).
+    trips, commodities, trip_of_row
+        The trips with equal rows added up, by commodity; and where each row went (−1 if empty).
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -84,7 +84,7 @@ class Expansion:
         self.node_of_place = np.concatenate([np.arange(len(nodes)), zones])
         self.entry = np.arange(len(nodes))
         self.entry[zones] = len(nodes) + np.arange(len(zones))
-        self._group_trips()
+        self._form_commodities()
         moves = len(scenario.roads) + len(scenario.stations) + int((nodes["parking"] > 0).sum())
         self._require_memory(moves)
         self.limits = Limits(scenario)
@@ -112,15 +112,17 @@ class Expansion:
 
     def _require_memory(self, arcs: int) -> None:
         steps, levels = self.scenario.horizon + 1, self.scenario.max_charge + 1
-        cells = len(self.groups) * len(self.node_of_place)
+        cells = len(self.commodities) * len(self.node_of_place)
         held = int(np.minimum(self.scenario.stations["charge_steps"] - 1, steps).sum())
         self.memory = steps * (
             arcs * _BYTES_PER_ARC_STEP + cells * _BYTES_PER_CELL + held * _BYTES_PER_USE
         )
-        destinations = len(np.unique(self.groups["destination"]))
+        destinations = len(np.unique(self.commodities["destination"]))
         what = f"{steps:,} steps of {arcs:,} moves and {destinations:,} destinations"
-        if len(self.groups) > destinations:
-            what += f", whose deadlines, reserves and charges make {len(self.groups):,} messages"
+        if len(self.commodities) > destinations:
+            what += (
+                f", whose deadlines, reserves and charges make {len(self.commodities):,} messages"
+            )
         machine.require_memory(self.memory, what)
         if max(steps, levels) > MAX_STEPS_OR_LEVELS:
             raise ScenarioError(
@@ -128,7 +130,7 @@ class Expansion:
                 "memory. Coarsen the scenario: take longer steps or larger levels."
             )
 
-    def _group_trips(self) -> None:
+    def _form_commodities(self) -> None:
         trips, horizon = self.scenario.trips, self.scenario.horizon
         used = np.flatnonzero(trips["vehicles"] > 0)
         keys = np.column_stack(
@@ -154,13 +156,13 @@ class Expansion:
         gap = np.diff(keys[:, :4], axis=0, prepend=-1)
         other_goal, far_charge = gap[:, :3].any(axis=1), gap[:, 3] > max(64, drain * horizon)
         first = np.flatnonzero(other_goal | far_charge)
-        self.groups = np.zeros(len(first), GROUP)
-        self.groups["destination"], self.groups["latest"], self.groups["reserve"] = keys[
-            first, :3
-        ].T
-        self.groups["sink"] = self.entry[keys[first, 0]]
-        self.groups["first_trip"] = first
-        self.groups["end_trip"] = np.append(first[1:], len(keys))[: len(first)]
+        self.commodities = np.zeros(len(first), COMMODITY)
+        self.commodities["destination"], self.commodities["latest"], self.commodities["reserve"] = (
+            keys[first, :3].T
+        )
+        self.commodities["sink"] = self.entry[keys[first, 0]]
+        self.commodities["first_trip"] = first
+        self.commodities["end_trip"] = np.append(first[1:], len(keys))[: len(first)]
 
     def _build_arcs(self) -> None:
         top, horizon = self.scenario.max_charge, self.scenario.horizon

@@ -1,7 +1,7 @@
-"""Passes over the expanded network: allocates for the kernels and shares groups among threads.
+"""Passes over the expanded network: allocates for the kernels and shares commodities among threads.
 
-Groups are dealt into batches that do not depend on the number of threads, and the batches' results
-are added in a fixed order, so neither do the results.
+Commodities are dealt into batches that do not depend on the number of threads, and the batches'
+results are added in a fixed order, so neither do the results.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,7 +20,17 @@ from ocev.transport.expansion import Expansion
 from ocev.transport.kernels import bands, messages, tracing
 from ocev.transport.kernels.compile import require_compiler
 from ocev.transport.kernels.lanes import WIDTH
-from ocev.transport.kernels.layout import BAND, BEST, CELL, NOTHING, PLAIN, Weights, Work, margin
+from ocev.transport.kernels.layout import (
+    BAND,
+    BEST,
+    CELL,
+    LOG,
+    NOTHING,
+    PLAIN,
+    Weights,
+    Work,
+    margin,
+)
 
 _BATCHES = 16
 _LARGEST_MESSAGE = 2**31 - 2**18  # positions in a message are 32-bit
@@ -33,9 +43,11 @@ class Evaluation:
 
     log_sums: np.ndarray  # by trip: log Σ exp(−priced cost / ε) over its itineraries
     flows: np.ndarray  # by arc-step
-    unmet: float  # the most vehicles that a group fails to deliver
+    unmet: float  # the most vehicles that a commodity fails to deliver
     shortfall: float  # levels missing on arrival, over all vehicles
-    pruned: list[tuple[np.ndarray, np.ndarray]]  # by batch: cells that carry flow, and groups' ends
+    pruned: list[
+        tuple[np.ndarray, np.ndarray]
+    ]  # by batch: cells that carry flow, and commodities' ends
 
 
 @dataclass(frozen=True)
@@ -54,9 +66,9 @@ class Passes:
     def __init__(self, expansion: Expansion) -> None:
         require_compiler()
         self.expansion, self.graph = expansion, expansion.graph
-        self.groups, self.trips = expansion.groups, expansion.trips
-        self.modes = np.full(len(self.groups), PLAIN)
-        self._threads = max(1, min(machine.threads(), len(self.groups), _BATCHES))
+        self.commodities, self.trips = expansion.commodities, expansion.trips
+        self.modes = np.full(len(self.commodities), PLAIN)
+        self._threads = max(1, min(machine.threads(), len(self.commodities), _BATCHES))
         self._pool = ThreadPoolExecutor(
             self._threads
         )  # the caller only waits, so Ctrl-C reaches it
@@ -70,7 +82,7 @@ class Passes:
             self.__exit__()
             raise
 
-    def __enter__(self) -> Passes:
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -81,13 +93,13 @@ class Passes:
         def find(g: int) -> tuple[np.ndarray, int, int]:
             index, out = self._scratch()
             begin = bands.find(
-                self.graph, self.expansion.cost, self.groups[g], self.trips, index, out
+                self.graph, self.expansion.cost, self.commodities[g], self.trips, index, out
             )
             widths = out["high"][begin:] - out["low"][begin:]
             padded = int(((widths + (WIDTH - 1)) // WIDTH).sum()) * WIDTH
             return _copy(out[begin:]), int(widths.sum()), padded
 
-        found = list(self._pool.map(find, range(len(self.groups))))
+        found = list(self._pool.map(find, range(len(self.commodities))))
         self.cells = [cells for cells, _, _ in found]
         self.states = sum(states for _, states, _ in found)
         sizes = np.array([size for _, _, size in found], dtype=np.int64)
@@ -101,7 +113,7 @@ class Passes:
         self.batches = [order[b::_BATCHES] for b in range(min(_BATCHES, len(order)))]
 
     def _scratch(self) -> tuple[np.ndarray, np.ndarray]:
-        """This thread's index, and room for a group's cells."""
+        """This thread's index, and room for a commodity's cells."""
         if not hasattr(self._local, "scratch"):
             graph = self.graph
             index = np.zeros((graph.horizon + 1 + 2 * graph.longest) * graph.places, BAND)
@@ -122,7 +134,7 @@ class Passes:
         if self._stopped:
             raise InterruptedError
         work = self._work()
-        yield self.groups[g], self.cells[g], work
+        yield self.commodities[g], self.cells[g], work
         messages.release(self.graph, self.cells[g], work.bands)
 
     def weigh(self, cost: np.ndarray, epsilon: float | None, weight: float = 1) -> Weights:
@@ -144,15 +156,24 @@ class Passes:
         def run(batch: np.ndarray) -> tuple[np.ndarray, float, float, Any]:
             flows, unmet, shortfall, kept = np.zeros(len(self._everything)), 0.0, 0.0, []
             for g in batch:
-                with self._visit(g) as (group, cells, work):
+                with self._visit(g) as (commodity, cells, work):
                     mode, arrived, levels = messages.both_ways(
-                        self.modes[g], self.graph, weights, group, self.trips, cells, work, log_sums
+                        self.modes[g],
+                        self.graph,
+                        weights,
+                        commodity,
+                        self.trips,
+                        cells,
+                        work,
+                        log_sums,
                     )
                     self.modes[g] = mode
                     messages.add_flows(
                         mode, self.graph, weights, cells, work, self._everything, flows
                     )
-                    vehicles = self.trips["vehicles"][group["first_trip"] : group["end_trip"]]
+                    vehicles = self.trips["vehicles"][
+                        commodity["first_trip"] : commodity["end_trip"]
+                    ]
                     unmet, shortfall = max(unmet, abs(arrived - vehicles.sum())), shortfall + levels
                     if least:
                         floor = max(least * min(vehicles.min(), 1), 1e-300)
@@ -178,7 +199,7 @@ class Passes:
         position_of = np.full(len(self._everything), -1, np.int32)
         position_of[arc_steps] = np.arange(len(arc_steps))
         jobs = [
-            (self.modes[batch], self.groups[batch], *kept)
+            (self.modes[batch], self.commodities[batch], *kept)
             for batch, kept in zip(self.batches, pruned, strict=True)
         ]
 
@@ -186,9 +207,9 @@ class Passes:
             log_sums = np.empty(len(self.trips))
 
             def run(job: tuple[np.ndarray, ...]) -> np.ndarray:
-                modes, groups, cells, ends = job
+                modes, commodities, cells, ends = job
                 flows = np.zeros(len(arc_steps))
-                fleet = groups, self.trips, cells, ends
+                fleet = commodities, self.trips, cells, ends
                 messages.restricted_pass(
                     modes, self.graph, weights, *fleet, self._work(), log_sums, position_of, flows
                 )
@@ -211,21 +232,21 @@ class Passes:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each trip's least cost, and so many of its cheapest itineraries as `wanted` asks for.
 
-        `wanted` is given a group's trips and their least costs. With `sample`, the itineraries are
-        drawn in proportion to their weight instead. For the rows' form, see `kernels.tracing`.
+        `wanted` is given a commodity's trips and their least costs. With `sample`, the itineraries
+        are drawn in proportion to their weight instead. For the rows' form, see `kernels.tracing`.
         """
         log_sums = np.empty(len(self.trips))
         columns = tracing.HEAD + self.graph.horizon
 
         def run(g: int) -> np.ndarray:
-            with self._visit(g) as (group, cells, work):
-                given = self.graph, weights, group, self.trips
+            with self._visit(g) as (commodity, cells, work):
+                given = self.graph, weights, commodity, self.trips
                 mode = BEST
                 if sample:
                     mode = messages.both_ways(self.modes[g], *given, cells, work, log_sums)[0]
                 else:
                     messages.backward(mode, *given, cells, work, log_sums)
-                own = slice(group["first_trip"], group["end_trip"])
+                own = slice(commodity["first_trip"], commodity["end_trip"])
                 trips = np.repeat(np.arange(own.start, own.stop), wanted(own, -log_sums[own]))
                 rows = np.full((len(trips), columns), -1, np.int32)
                 if len(trips):
@@ -234,7 +255,10 @@ class Passes:
                     tracing.draw(mode, *given, work, 1.0 if sample else _TIE_BREAK, state, rows)
             return rows
 
-        found = [np.empty((0, columns), np.int32), *self._pool.map(run, range(len(self.groups)))]
+        found = [
+            np.empty((0, columns), np.int32),
+            *self._pool.map(run, range(len(self.commodities))),
+        ]
         return np.where(log_sums > NOTHING / 2, -log_sums, np.inf), np.concatenate(found)
 
     def all_within(self, weights: Weights, slack: float, most: int) -> np.ndarray | None:
@@ -242,15 +266,27 @@ class Passes:
         log_sums, count = np.empty(len(self.trips)), 0
         rows = np.full((most, tracing.HEAD + self.graph.horizon), -1, np.int32)
         stack = np.zeros(self.graph.horizon + 1, tracing.FRAME)
-        for g in range(len(self.groups)):
-            with self._visit(g) as (group, cells, work):
-                given = self.graph, weights, group, self.trips
+        for g in range(len(self.commodities)):
+            with self._visit(g) as (commodity, cells, work):
+                given = self.graph, weights, commodity, self.trips
                 messages.backward(BEST, *given, cells, work, log_sums)
                 found = tracing.list_all(*given, work, log_sums - slack, stack, rows[count:])
             if found < 0:
                 return None
             count += found
         return rows[:count]
+
+    def onward(self, weights: Weights, trip: int, places: np.ndarray, charge: int) -> np.ndarray:
+        """By step and place: the log weight of all ways on, as a share of the trip's whole."""
+        log_sums, graph = np.empty(len(self.trips)), self.graph
+        own = int(np.searchsorted(self.commodities["end_trip"], trip, side="right"))
+        with self._visit(own) as (commodity, cells, work):
+            messages.backward(LOG, graph, weights, commodity, self.trips, cells, work, log_sums)
+            index = work.bands.reshape(-1, graph.places)[graph.longest :]
+            band = index[: graph.horizon + 1, places]
+            stored = (band["low"] <= charge) & (charge < band["high"])
+            logs = work.backward[np.where(stored, band["base"] + charge, 0)]
+        return np.where(stored, logs - log_sums[trip], -np.inf)
 
     def detail(self, weights: Weights, vehicles: np.ndarray, counted: np.ndarray) -> Detail:
         """Follow so many `vehicles` of each trip, while they have a charge that is `counted`."""
@@ -259,14 +295,14 @@ class Passes:
         trips["vehicles"] = vehicles
         log_sums, leaving = np.empty(len(trips)), np.zeros((len(trips), steps))
         padded = np.append(counted.astype(float), np.zeros(WIDTH))
-        entered = np.zeros((len(self.groups), steps))
+        entered = np.zeros((len(self.commodities), steps))
 
         def run(batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             flows, held = np.zeros(len(self._everything)), np.zeros((steps, len(padded)))
-            by_group = np.add.reduceat(vehicles, self.groups["first_trip"])
-            for g in batch[by_group[batch] > 0]:
-                with self._visit(g) as (group, cells, work):
-                    given = graph, weights, group, trips, cells, work, log_sums
+            by_commodity = np.add.reduceat(vehicles, self.commodities["first_trip"])
+            for g in batch[by_commodity[batch] > 0]:
+                with self._visit(g) as (commodity, cells, work):
+                    given = graph, weights, commodity, trips, cells, work, log_sums
                     mode = messages.both_ways(self.modes[g], *given)[0]
                     arriving = np.zeros(held.shape)
                     messages.add_by_charge(mode, *given, padded, flows, held, leaving, arriving)
@@ -282,7 +318,7 @@ class Passes:
         waiting, arrived = np.zeros((2, steps, len(self.expansion.scenario.nodes)))
         np.add.at(charges.T, trips["charge"], still)
         np.add.at(waiting.T, trips["origin"], still)
-        np.add.at(arrived.T, self.groups["destination"], entered)
+        np.add.at(arrived.T, self.commodities["destination"], entered)
         return Detail(total, waiting, arrived, charges)
 
 

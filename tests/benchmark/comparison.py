@@ -8,7 +8,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-from scaling import scaled_grid
 from scipy import sparse
 from timing import timed
 
@@ -27,7 +26,7 @@ def linear_program(scenario):
     e, costs, blocks, demands, usages = Expansion(scenario), [], [], [], []
     with Passes(e) as passes:
         all_cells = passes.cells
-    for group, cells in zip(e.groups, all_cells, strict=True):
+    for commodity, cells in zip(e.commodities, all_cells, strict=True):
         kept = np.zeros((e.graph.horizon + 1, e.graph.places, e.graph.levels), bool)
         for place, step, low, high in cells.tolist():
             kept[step, place, low:high] = True
@@ -40,9 +39,9 @@ def linear_program(scenario):
             t, q = np.nonzero(kept[:-steps, tail, charges] & kept[steps:, head, charges + shift])
             at, q = t * e.graph.width + arc, charges[q]
             parts.append((number[t, tail, q], number[t + steps, head, q + shift], e.cost[at], at))
-        t, q = np.nonzero(kept[:, group["sink"]])
-        parts.append((number[t, group["sink"], q], 0 * t - 1, e.arrival_cost[q], 0 * t - 1))
-        trips = e.trips[group["first_trip"] : group["end_trip"]]
+        t, q = np.nonzero(kept[:, commodity["sink"]])
+        parts.append((number[t, commodity["sink"], q], 0 * t - 1, e.arrival_cost[q], 0 * t - 1))
+        trips = e.trips[commodity["first_trip"] : commodity["end_trip"]]
         for row, trip in enumerate(trips, kept.sum()):
             t = np.flatnonzero(kept[:, trip["origin"], trip["charge"]])
             parts.append((0 * t + row, number[t, trip["origin"], trip["charge"]], 0 * t, 0 * t - 1))
@@ -95,10 +94,10 @@ def _cell(seconds, off, residual):
 
 
 def run():
-    ocev.solve_exact(scaled_grid(SIDES[0]))
+    ocev.solve_exact(ocev.paper_grid(side=SIDES[0]))
     columns = {}
     for side in SIDES:
-        scenario = scaled_grid(side)
+        scenario = ocev.paper_grid(side=side)
         seconds, exact = timed(lambda s=scenario: ocev.solve_exact(s))
         cost, matrix, lower, upper = linear_program(scenario)
         column = {

@@ -1,6 +1,5 @@
 """How a solve grows with the grid, Q, T and the number of destinations."""
 
-import math
 from statistics import median
 
 import numpy as np
@@ -9,36 +8,6 @@ from timing import timed
 
 import ocev
 from ocev import plots
-
-
-def scaled_grid(side):
-    """The paper's experiment with its distances, battery, horizon and fleet in proportion."""
-    paper, factor = ocev.paper_grid(), side / 30
-
-    def moved(names):
-        squares = names.str.extract(r"r(\d+)c(\d+)").astype(int).to_numpy()
-        return [
-            f"r{math.ceil(row * factor)}c{math.ceil(column * factor)}" for row, column in squares
-        ]
-
-    nodes, roads = ocev.examples.square_grid(side)
-    trips = paper.trips
-    trips = trips.assign(
-        origin=moved(trips["origin"]),
-        destination=moved(trips["destination"]),
-        charge=np.ceil(trips["charge"] * factor),
-        vehicles=np.round(trips["vehicles"] * factor),
-    )
-    return paper.replace(
-        nodes=nodes,
-        roads=roads.assign(capacity=10),
-        stations=paper.stations.assign(
-            node=moved(paper.stations["node"]), capacity=math.ceil(50 * factor)
-        ),
-        trips=trips,
-        max_charge=2 * side,
-        horizon=math.ceil(80 * factor),
-    )
 
 
 def with_destinations(count):
@@ -56,7 +25,7 @@ def with_destinations(count):
 
 
 SERIES = {
-    "grid side": (scaled_grid, [15, 22, 30, 42, 54]),
+    "grid side": (lambda side: ocev.paper_grid(side=side), [15, 22, 30, 42, 54]),
     "Q": (lambda q: ocev.paper_grid(max_charge=q), [60, 120, 240, 480]),
     "T": (lambda t: ocev.paper_grid(horizon=t), [80, 120, 160, 240]),
     "destinations": (with_destinations, [3, 6, 12, 24, 48]),

@@ -3,12 +3,16 @@
 import json
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
+import tiny
 from conftest import GRID, ROOT
 
+import ocev
 from ocev.study import parameters
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -125,3 +129,40 @@ def test_the_sweeps_tables_match_the_known_answers():
             [known["cost"], known["objective"]], rel=1e-5
         )
     assert by_charge.loc[40, "status"] == "infeasible"
+
+
+def test_findings_were_checked_when_the_notebooks_were_run():
+    for path in NOTEBOOKS:
+        assert "were not checked" not in path.read_text(encoding="utf-8"), path.name
+
+
+def test_the_index_lists_every_notebook():
+    index = (ROOT / "notebooks/README.md").read_text(encoding="utf-8")
+    assert [path.name for path in NOTEBOOKS if f"({path.name})" not in index] == []
+
+
+def test_the_taught_solver_stands_alone():
+    cells = nbformat.read(ROOT / "notebooks/09_the_method.ipynb", 4).cells
+    (source,) = (cell.source for cell in cells if cell.metadata.get("tags") == ["solver"])
+    assert "ocev" not in source and source.count("\n") <= 130
+    exec(source, solver := {})
+    moves = np.array([[0, 1, 1], [1, 2, 1], [-1, -1, 1]])
+    line = SimpleNamespace(nodes=3, Q=3, T=6, epsilon=0.5, trips=np.array([[0, 2, 1, 2]]))
+    line.tail, line.head, line.gain, line.capacity = *moves, np.array([1, 1, 9.0])
+    _, objective, _ = solver["solve"](line, 1e-5)
+    assert objective == pytest.approx(ocev.solve(tiny.line(1), 0.5, 1e-6).objective, abs=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "given", "words"),
+    [
+        ("04_charge_sweep", "{max_charges: [4], side: 8}", "No point is feasible, so"),
+        ("03_epsilon_sweep", "{epsilons: [0], side: 8, stations: [[3, 3], [2, 4]]}", "other param"),
+    ],
+)
+def test_a_sweep_at_its_edges_runs_to_the_end(tmp_path, name, given, words):
+    done = run(tmp_path, "papermill", ROOT / f"notebooks/{name}.ipynb", "out.ipynb", "-y", given)
+    assert done.returncode == 0, done.stderr[-500:]
+    cells = nbformat.read(tmp_path / "out.ipynb", 4).cells
+    assert any(words in o.get("text", "") for cell in cells for o in cell.get("outputs", []))

@@ -16,17 +16,17 @@ from ocev.transport.kernels.layout import LEAVING, PLAIN, Work, arcs_at, positio
 def find(
     graph: Graph,
     cost: np.ndarray,
-    group: Any,
+    commodity: Any,
     trips: np.ndarray,
     index: np.ndarray,
     out: np.ndarray,
 ) -> int:
-    """Write a group's cells to the end of `out`, and return where they begin."""
-    for trip in trips[group.first_trip : group.end_trip]:
-        for step in range(trip.earliest, group.latest + 1):
+    """Write a commodity's cells to the end of `out`, and return where they begin."""
+    for trip in trips[commodity.first_trip : commodity.end_trip]:
+        for step in range(trip.earliest, commodity.latest + 1):
             _widen(index[position(graph, step, trip.origin)], trip.charge, trip.charge + 1)
 
-    for step in range(1, group.latest):
+    for step in range(1, commodity.latest):
         for place in range(graph.places):
             here = index[position(graph, step, place)]
             if here.high == 0:
@@ -34,19 +34,19 @@ def find(
             for arc in arcs_at(graph, LEAVING, place):
                 low, high = max(here.low, arc.low), min(here.high, arc.high)
                 is_open = cost[np.uint64(step * graph.width + arc.index)] < math.inf
-                if low < high and is_open and step + arc.steps <= group.latest:
+                if low < high and is_open and step + arc.steps <= commodity.latest:
                     there = index[position(graph, step + arc.steps, arc.other)]
                     _widen(there, low + arc.shift, high + arc.shift)
 
     begin = len(out)
-    for step in range(group.latest, 0, -1):
+    for step in range(commodity.latest, 0, -1):
         for place in range(graph.places - 1, -1, -1):
             here = index[position(graph, step, place)]
             if here.high == 0:
                 continue
             useful_low, useful_high = graph.levels, 0
-            if place == group.sink or place == group.destination:
-                useful_low, useful_high = group.reserve, graph.levels
+            if place == commodity.sink or place == commodity.destination:
+                useful_low, useful_high = commodity.reserve, graph.levels
             for arc in arcs_at(graph, LEAVING, place):
                 there = index[position(graph, step + arc.steps, arc.other)]
                 low = max(there.low - arc.shift, arc.low, here.low)

@@ -1,7 +1,7 @@
 """How messages lie in memory.
 
 A *cell* is a place at the start of a step. Its *band* is the range of charges worth storing there.
-A group's cells are listed by step, and a message holds their bands back to back, each padded to
+A commodity's cells are listed by step, and a message holds their bands back to back, each padded to
 whole lanes. `Work.bands` finds a cell's band from its step and place.
 """
 
@@ -35,7 +35,7 @@ class Weights(NamedTuple):
 
 
 class Work(NamedTuple):
-    """One thread's scratch space. Between groups, `bands` is all zeros."""
+    """One thread's scratch space. Between commodities, `bands` is all zeros."""
 
     bands: np.ndarray  # the index
     backward: np.ndarray  # the paper's φ: the weight of all ways on from a state
@@ -74,10 +74,10 @@ def log_at(mode: int, message: np.ndarray, at: int) -> float:
 
 
 @helper
-def can_stop(group: Any, step: int, place: int, charge: int) -> bool:
+def can_stop(commodity: Any, step: int, place: int, charge: int) -> bool:
     """Whether a vehicle may enter its sink."""
-    there = place == group.sink or place == group.destination
-    return there and step <= group.latest and charge >= group.reserve
+    there = place == commodity.sink or place == commodity.destination
+    return there and step <= commodity.latest and charge >= commodity.reserve
 
 
 @helper

@@ -26,7 +26,7 @@ from ocev.transport.kernels.layout import (
 )
 
 SMALLEST_LOG_SUM = -600.0  # plain weights below this have too little room above underflow
-LOST_SHARE = 1e-11  # of a group's vehicles: more than this lost on the way means underflow
+LOST_SHARE = 1e-11  # of a commodity's vehicles: more than this lost on the way means underflow
 
 
 @helper
@@ -91,13 +91,13 @@ def backward(
     mode: int,
     graph: Graph,
     weights: Weights,
-    group: Any,
+    commodity: Any,
     trips: np.ndarray,
     cells: np.ndarray,
     work: Work,
     log_sums: np.ndarray,
 ) -> int:
-    """Lay out a group's bands, fill its backward message, and sum each trip's itineraries.
+    """Lay out a commodity's bands, fill its backward message, and sum each trip's itineraries.
 
     Returns where the message ends.
     """
@@ -109,14 +109,14 @@ def backward(
         while end < band.base + cell.high:
             store(message, end, zero)
             end += WIDTH
-        if cell.place == group.sink or cell.place == group.destination:
-            for charge in range(max(cell.low, group.reserve), cell.high):
+        if cell.place == commodity.sink or cell.place == commodity.destination:
+            for charge in range(max(cell.low, commodity.reserve), cell.high):
                 message[band.base + charge] = weights.arrival[row, charge]
     _sweep(mode, np.int64(LEAVING), graph, weights.arcs[row], cells, work.bands, message)
 
-    for number in range(group.first_trip, group.end_trip):
+    for number in range(commodity.first_trip, commodity.end_trip):
         trip, best, relative = trips[number], NOTHING, 0.0
-        for step in range(trip.earliest, group.latest + 1):
+        for step in range(trip.earliest, commodity.latest + 1):
             at = locate(graph, work.bands, step, trip.origin, trip.charge)
             if at >= 0 and mode == PLAIN:
                 relative += message[at]
@@ -134,7 +134,7 @@ def both_ways(
     mode: int,
     graph: Graph,
     weights: Weights,
-    group: Any,
+    commodity: Any,
     trips: np.ndarray,
     cells: np.ndarray,
     work: Work,
@@ -145,12 +145,12 @@ def both_ways(
     Returns the arithmetic used, the vehicles that arrive, and their shortfall from Q in levels.
     """
     while True:
-        end = backward(mode, graph, weights, group, trips, cells, work, log_sums)
+        end = backward(mode, graph, weights, commodity, trips, cells, work, log_sums)
         row, zero = (0, 0.0) if mode == PLAIN else (1, NOTHING)
         message, sent, safe = work.forward, 0.0, True
         for at in range(0, end, WIDTH):
             store(message, at, zero)
-        for number in range(group.first_trip, group.end_trip):
+        for number in range(commodity.first_trip, commodity.end_trip):
             trip, log_sum = trips[number], log_sums[number]
             safe &= abs(log_sum) < -SMALLEST_LOG_SUM
             if trip.vehicles == 0 or not log_sum > NOTHING / 2:
@@ -158,7 +158,7 @@ def both_ways(
             sent += trip.vehicles
             scaling = math.log(trip.vehicles) - log_sum  # the paper's U, in closed form
             scaling = math.exp(scaling) if mode == PLAIN else scaling
-            for step in range(trip.earliest, group.latest + 1):
+            for step in range(trip.earliest, commodity.latest + 1):
                 at = locate(graph, work.bands, step, trip.origin, trip.charge)
                 if at >= 0 and mode == PLAIN:
                     message[at] += scaling
@@ -166,7 +166,7 @@ def both_ways(
                     message[at] = np.logaddexp(message[at], scaling)
         if safe or mode == LOG:
             _sweep(mode, np.int64(ENTERING), graph, weights.arcs[row], cells, work.bands, message)
-            arrived, shortfall = _arrivals(mode, graph, weights, group, work)
+            arrived, shortfall = _arrivals(mode, graph, weights, commodity, work)
             if mode == LOG or abs(arrived - sent) <= LOST_SHARE * sent:
                 return mode, arrived, shortfall
         mode = LOG
@@ -174,13 +174,13 @@ def both_ways(
 
 @helper
 def _arrivals(
-    mode: int, graph: Graph, weights: Weights, group: Any, work: Work
+    mode: int, graph: Graph, weights: Weights, commodity: Any, work: Work
 ) -> tuple[float, float]:
     arrived = shortfall = 0.0
-    for step in range(1, group.latest + 1):
-        for place in (group.sink, group.destination):
+    for step in range(1, commodity.latest + 1):
+        for place in (commodity.sink, commodity.destination):
             band = work.bands[position(graph, step, place)]
-            for charge in range(max(band.low, group.reserve), band.high):
+            for charge in range(max(band.low, commodity.reserve), band.high):
                 there = work.forward[band.base + charge]
                 if mode == PLAIN:
                     vehicles = there * weights.arrival[0, charge]
@@ -188,7 +188,7 @@ def _arrivals(
                     vehicles = math.exp(there + weights.arrival[1, charge])
                 arrived += vehicles
                 shortfall += vehicles * (graph.levels - 1 - charge)
-            if group.sink == group.destination:
+            if commodity.sink == commodity.destination:
                 break
     return arrived, shortfall
 
@@ -214,7 +214,7 @@ def add_flows(
     position_of: np.ndarray,
     flows: np.ndarray,
 ) -> None:
-    """Add the group's flow on each arc-step to `flows[position_of[arc-step]]`, unless at −1."""
+    """Add the commodity's flow on each arc-step to `flows[position_of[arc-step]]`, unless at −1."""
     row = weights.arcs[0 if mode == PLAIN else 1]
     for cell in cells:
         for arc in arcs_at(graph, LEAVING, cell.place):
@@ -234,7 +234,7 @@ def restricted_pass(
     modes: np.ndarray,
     graph: Graph,
     weights: Weights,
-    groups: np.ndarray,
+    commodities: np.ndarray,
     trips: np.ndarray,
     cells: np.ndarray,
     ends: np.ndarray,
@@ -243,10 +243,12 @@ def restricted_pass(
     position_of: np.ndarray,
     flows: np.ndarray,
 ) -> None:
-    """A whole pass over a batch of groups, whose cells are `cells[ends[g]:ends[g + 1]]`."""
-    for g in range(len(groups)):
+    """A whole pass over a batch of commodities, whose cells are `cells[ends[g]:ends[g + 1]]`."""
+    for g in range(len(commodities)):
         own = cells[ends[g] : ends[g + 1]]
-        modes[g] = both_ways(modes[g], graph, weights, groups[g], trips, own, work, log_sums)[0]
+        modes[g] = both_ways(modes[g], graph, weights, commodities[g], trips, own, work, log_sums)[
+            0
+        ]
         add_flows(modes[g], graph, weights, own, work, position_of, flows)
         clear(graph, own, work.bands)
 
@@ -256,7 +258,7 @@ def add_by_charge(
     mode: int,
     graph: Graph,
     weights: Weights,
-    group: Any,
+    commodity: Any,
     trips: np.ndarray,
     cells: np.ndarray,
     work: Work,
@@ -283,13 +285,13 @@ def add_by_charge(
                 flows[arc_step] += total(vehicles)
                 for step in range(cell.step, min(cell.step + arc.steps, graph.horizon)):
                     store(moving[step], charge, load(moving[step], charge) + vehicles)
-        if cell.place == group.sink or cell.place == group.destination:
-            for charge in range(max(cell.low, group.reserve), cell.high):
+        if cell.place == commodity.sink or cell.place == commodity.destination:
+            for charge in range(max(cell.low, commodity.reserve), cell.high):
                 there = log_at(mode, work.forward, base + charge) + weights.arrival[1, charge]
                 arriving[cell.step, charge] += math.exp(there) * counted[charge]
-    for number in range(group.first_trip, group.end_trip):
+    for number in range(commodity.first_trip, commodity.end_trip):
         trip = trips[number]
-        for step in range(trip.earliest, group.latest + 1):
+        for step in range(trip.earliest, commodity.latest + 1):
             at = locate(graph, work.bands, step, trip.origin, trip.charge)
             share = math.exp(log_at(mode, work.backward, at) - log_sums[number])
             leaving[number, step] = trip.vehicles * share * counted[trip.charge]
@@ -297,5 +299,5 @@ def add_by_charge(
 
 @kernel
 def release(graph: Graph, cells: np.ndarray, index: np.ndarray) -> None:
-    """Make the scratch space ready for another group."""
+    """Make the scratch space ready for another commodity."""
     clear(graph, cells, index)

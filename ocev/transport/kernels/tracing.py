@@ -53,7 +53,7 @@ def draw(
     mode: int,
     graph: Graph,
     weights: Weights,
-    group: Any,
+    commodity: Any,
     trips: np.ndarray,
     work: Work,
     noise: float,
@@ -68,7 +68,7 @@ def draw(
     for row in out:
         trip, best = trips[row[0]], NOTHING / 2
         place, charge, step = np.int64(trip.origin), np.int64(trip.charge), 0
-        for start in range(trip.earliest, group.latest + 1):
+        for start in range(trip.earliest, commodity.latest + 1):
             value = log_at(mode, work.backward, locate(graph, work.bands, start, place, charge))
             value += noise * _gumbel(state)
             if value > best:
@@ -76,7 +76,7 @@ def draw(
         row[1] = step
         for column in range(HEAD, len(row)):
             best, arcs, chosen = NOTHING / 2, arcs_at(graph, LEAVING, place), -1
-            if can_stop(group, step, place, charge):
+            if can_stop(commodity, step, place, charge):
                 best = weights.arrival[1, charge] + noise * _gumbel(state)
             for number in range(len(arcs)):
                 value = _onward(mode, graph, weights, work, step, charge, arcs[number])
@@ -94,7 +94,7 @@ def draw(
 def list_all(
     graph: Graph,
     weights: Weights,
-    group: Any,
+    commodity: Any,
     trips: np.ndarray,
     work: Work,
     least: np.ndarray,
@@ -106,15 +106,15 @@ def list_all(
     Returns how many there are, or −1 if `out` cannot hold them.
     """
     count = 0
-    for number in range(group.first_trip, group.end_trip):
+    for number in range(commodity.first_trip, commodity.end_trip):
         trip, floor = trips[number], max(least[number], NOTHING / 2)
-        for start in range(trip.earliest, group.latest + 1):
+        for start in range(trip.earliest, commodity.latest + 1):
             depth = 0
             _push(stack[0], 0.0, trip.origin, start, trip.charge)
             while depth >= 0:
                 at = stack[depth]
                 arcs = arcs_at(graph, LEAVING, at.place)
-                stops = at.tried == 0 and can_stop(group, at.step, at.place, at.charge)
+                stops = at.tried == 0 and can_stop(commodity, at.step, at.place, at.charge)
                 if stops and at.value + weights.arrival[1, at.charge] >= floor:
                     if count == len(out):
                         return -1

@@ -1,0 +1,146 @@
+"""Each measure against a list of every itinerary, and each claim on a case in which it fails."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ocev
+from ocev.study import algorithm_1, measures, structures
+
+
+def square(stations, charges=(3, 9), horizon=9, goal="r3c2", vehicles=(4, 6), **changed):
+    """A 3×3 grid, with a low and another trip from its corner."""
+    nodes, roads = ocev.examples.square_grid(3)
+    trips = {"origin": "r1c1", "destination": goal, "charge": charges, "vehicles": vehicles}
+    settings = {
+        "roads": roads.assign(capacity=2),
+        "stations": pd.DataFrame({"node": stations, "capacity": 3}),
+        "trips": pd.DataFrame(trips),
+        "max_charge": 12,
+    }
+    return ocev.Scenario(nodes=nodes, horizon=horizon, **settings | changed)
+
+
+def taxi(a, b):
+    return abs(int(a[1]) - int(b[1])) + abs(int(a[3]) - int(b[3]))
+
+
+def listed(solution, trip):
+    """Every itinerary as (first step, [(from, to), ...]), and the share of vehicles on each."""
+    s, found = solution.scenario, []
+    moves = [(a, b, -1) for a, b in s.roads[["from", "to"]].to_numpy()]
+    moves += [(node, node, 1) for node in s.stations["node"]]
+    prices = np.hstack([solution.road_prices, solution.station_prices])
+
+    def extend(start, made, node, charge, cost):
+        if node == trip.destination:
+            found.append((start, made, cost + s.max_charge - charge))
+        step = start + len(made)
+        for number, (a, b, gain) in enumerate(moves if step < s.horizon else ()):
+            if a == node and 0 <= charge + gain <= s.max_charge:
+                extend(
+                    start, [*made, (a, b)], b, charge + gain, cost + 1 + prices[step - 1, number]
+                )
+
+    for start in range(1, s.horizon):
+        extend(start, [], trip.origin, trip.charge, 0)
+    weights = np.exp([-cost / solution.epsilon for *_, cost in found])
+    return [each[:2] for each in found], weights / weights.sum()
+
+
+def by_hand(scenario, trip, start, made):
+    away = min(taxi(trip.origin, node) for node in scenario.stations["node"])
+    nearest = [(n, n) for n in scenario.stations["node"] if taxi(trip.origin, n) == away]
+    first = made[: min(away, taxi(trip.origin, trip.destination))]
+    return {
+        "departure": start,
+        "driven": sum(a != b for a, b in made),
+        "charged": sum(a == b for a, b in made),
+        "straight": len(made) > away and made[away] in nearest,
+        "onward": all(taxi(b, trip.destination) < taxi(a, trip.destination) for a, b in first),
+        "at_once": start <= 1,
+        "there": sum(move in nearest for move in made),
+    }
+
+
+@pytest.mark.parametrize("stations", [["r1c2"], ["r2c2", "r1c3"], ["r2c1", "r3c3"], ["r1c1"]])
+def test_behaviour_is_that_of_the_listed_itineraries(stations):
+    solution = ocev.solve(square(stations), 3, 1e-8)  # so large an ε makes detours common
+    behaviour = measures.trip_behaviour(solution)
+    for trip in solution.scenario.trips.itertuples():
+        itineraries, shares = listed(solution, trip)
+        each = pd.DataFrame([by_hand(solution.scenario, trip, *one) for one in itineraries])
+        expected = shares @ each.astype(float)
+        assert 0.02 < expected["straight"] < 0.98
+        assert behaviour.loc[trip.Index, expected.index].tolist() == pytest.approx(
+            expected.tolist()
+        )
+
+
+def test_behaviour_of_an_exact_solution():
+    solution = ocev.solve_exact(square(["r2c1", "r1c3"], charges=(2, 9), vehicles=(4, 2)))
+    behaviour = measures.trip_behaviour(solution)
+    assert behaviour["straight"][0] == 1 and behaviour["onward"].tolist() == [1, 1]
+    assert behaviour["driven"].tolist() == pytest.approx([3, 3])
+
+
+def test_the_fleets_measures_are_those_of_the_listed_itineraries():
+    solution = ocev.solve(square(["r2c2"]), 1, 1e-8)
+    totals, departure, low = {}, 0, 0
+    for trip in solution.scenario.trips.itertuples():
+        for (start, made), share in zip(*listed(solution, trip), strict=True):
+            vehicles = share * trip.vehicles
+            departure += start * vehicles / 10
+            low += vehicles * (trip.charge + sum(1 if a == b else -1 for a, b in made) < 4)
+            totals |= {m: totals.get(m, 0) + vehicles * made.count(m) for m in made if m[0] != m[1]}
+    shares = np.array(list(totals.values())) / sum(totals.values())
+    row = measures.summary(solution)
+    assert row["roads_in_use"] == pytest.approx(np.exp(-shares @ np.log(shares)))
+    assert (row["mean_departure"], row["low_at_end"]) == pytest.approx((departure, low))
+
+
+@cache
+def verdicts():
+    free = ocev.examples.square_grid(3)[1]
+    detour = square(["r1c3"], charges=(3, 4), goal="r3c1", horizon=30)
+    cases = [
+        detour.replace(trips=detour.trips.assign(reserve=4)),
+        ocev.paper_grid(side=12),
+        square(["r1c2", "r3c1"], charges=(2, 9), goal="r3c2", roads=free, horizon=20),
+        square(["r1c2"], charges=(3, 3 + 1), goal="r3c1", roads=free.assign(cost=0.01)),
+        square(["r2c1"], charges=(1, 9), goal="r3c3", roads=free, horizon=8, vehicles=(2, 2)),
+    ]
+    return pd.DataFrame([measures.claims(measures.summary(ocev.solve(case))) for case in cases])
+
+
+@pytest.mark.parametrize("claim", measures.CLAIMS)
+def test_each_claim_can_hold_and_can_fail(claim):
+    assert set(verdicts()[claim]) == {True, False}
+
+
+def test_judge_shows_the_test_with_its_numbers(capsys):
+    measures.judge({"a": 0.5, "b": 300}, {"it is so": "a > 0.9 or b < 2"})
+    lines = [line.strip() for line in capsys.readouterr().out.splitlines()]
+    assert lines == ["FAILS  it is so", "a > 0.9 or b < 2", "0.50 > 0.9 or 300 < 2"]
+
+
+def test_the_shapes_are_of_equal_size():
+    shapes = structures.grid(12), structures.ring_and_spoke(12), structures.random_planar(12, 0)
+    for scenario in map(structures.with_the_fleet, shapes):
+        assert len(scenario.nodes) == 144 and len(scenario.roads) == pytest.approx(528, rel=0.1)
+        assert np.isfinite(measures.hops(scenario, [0])).all()
+        assert measures.trips_are_possible(scenario)
+
+
+def test_a_recorded_run_of_algorithm_1_gives_the_optimum(tmp_path):
+    scenario = ocev.paper_grid(side=5, road_capacity=3)
+    algorithm_1.record(scenario, tmp_path)
+    history, problem = algorithm_1.history(tmp_path), ocev.reference.problem(scenario)
+    assert history.iloc[-1].max() <= 1e-3 < history.iloc[-2].max()
+    assert history.T.diff().iloc[1:].ge(0).all(axis=None)  # the norms' own order
+    duals = algorithm_1.duals(problem, tmp_path)
+    _, P = ocev.reference.projections(problem.K(0.5), problem.B, *duals)
+    flows = (P @ problem.B)[1:-1, : len(scenario.roads)]
+    np.testing.assert_allclose(flows, ocev.solve(scenario, 0.5, 1e-6).road_flow, atol=5e-3)
