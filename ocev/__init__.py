@@ -31,6 +31,10 @@ _HOMES = {
     "city.chargers": ["read_chargers"],
     "city.conversion": ["to_scenario"],
     "city.exports": ["write_flows"],
+    "city.day.day": ["Day", "read_day"],
+    "city.day.schedule": ["Schedule", "read_schedule"],
+    "city.day.planner": ["plan_day"],
+    "city.day.checker": ["check_day"],
     "study.sweeps": ["sweep"],
 }
 _MODULES = ("examples", "plots", "reference", "study")
@@ -39,6 +43,12 @@ __all__ = sorted(name for names in _HOMES.values() for name in names if name != 
 if TYPE_CHECKING:
     from ocev.city.chargers import read_chargers as read_chargers
     from ocev.city.conversion import to_scenario as to_scenario
+    from ocev.city.day.checker import check_day as check_day
+    from ocev.city.day.day import Day as Day
+    from ocev.city.day.day import read_day as read_day
+    from ocev.city.day.planner import plan_day as plan_day
+    from ocev.city.day.schedule import Schedule as Schedule
+    from ocev.city.day.schedule import read_schedule as read_schedule
     from ocev.city.exports import write_flows as write_flows
     from ocev.city.formats.detect import read_network as read_network
     from ocev.city.network import Network as Network

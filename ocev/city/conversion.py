@@ -19,7 +19,8 @@ from ocev.exact.reachability import impossible_trips
 from ocev.model import schema
 from ocev.model.scenario import Scenario
 from ocev.support.summary import Summarised
-from ocev.transport.expansion import MAX_STEPS_OR_LEVELS, Expansion
+from ocev.transport.expansion import Expansion
+from ocev.transport.graph import MAX_STEPS_OR_LEVELS
 from ocev.transport.passes import Passes
 
 WARNING_ERROR = 0.1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import numbers
 import re
@@ -121,6 +122,12 @@ class Table:
     def find(self, *names: str) -> str | None:
         """The first of these names that is a column."""
         return next((name for name in names if name in self), None)
+
+    def only(self, positions: list[int]) -> Table:
+        """Some of the rows, which keep their numbers."""
+        part = copy.copy(self)
+        part.frame, part.rows = self.frame.iloc[positions], [self.rows[n] for n in positions]
+        return part
 
     def accept(self, column: str | tuple[str, ...]) -> bool:
         """Let a column go by its first spelling, whichever it has. Says whether it is there."""

@@ -1,19 +1,10 @@
-"""The charge-expanded network, in the form that the kernels walk.
-
-Three ideas carry the whole model:
-
-- An *arc* is a move (drive, charge, park) over a range of charges that it shifts by one amount. A
-  move that saturates at Q, or follows a charging curve, is several arcs.
-- A *limit* is shared by moves; `usage` maps the flow on arcs to the load on limits.
-- A *commodity* of trips has one destination, deadline and reserve, and so shares its messages.
+"""A scenario as a charge-expanded network: see `graph.py` for the words.
 
 A *place* is a node, except that a node which may not be passed is two places: roads leave one and
 enter the other.
 """
 
 from __future__ import annotations
-
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,41 +13,15 @@ from scipy import sparse
 from ocev.errors import ScenarioError
 from ocev.model.scenario import Scenario
 from ocev.support import machine
+from ocev.transport.graph import COMMODITY, MAX_STEPS_OR_LEVELS, TRIP, ExpandedNetwork, build_graph
 from ocev.transport.limits import Limits
 
-MAX_STEPS_OR_LEVELS = 32_000  # the kernels hold both in 16 bits
 _BYTES_PER_ARC_STEP = 300  # costs, weights, flows, prices, capacities and the usage matrix
 _BYTES_PER_USE = 40  # an entry of the usage matrix, for each further step that a plug is held
 _BYTES_PER_CELL = 20  # a band, and its pruned copy
 
-# Charge ranges are half-open: low ≤ charge < high.
-ARC = np.dtype([(name, "i4") for name in ("other", "steps", "shift", "low", "high", "index")])
-TRIP = np.dtype([("origin", "i4"), ("charge", "i4"), ("earliest", "i4"), ("vehicles", "f8")], True)
-# A commodity may stop at its `destination` node, and at the `sink` where roads enter that node.
-COMMODITY = np.dtype(
-    [
-        (name, "i4")
-        for name in ("sink", "destination", "latest", "reserve", "first_trip", "end_trip")
-    ]
-)
 
-
-class Graph(NamedTuple):
-    """Arcs by place: `arcs[first[0, p]:first[0, p + 1]]` leave p, and row 1 lists those that enter.
-
-    An entering arc is stored reversed, with negative `steps`, so that one kernel walks both ways.
-    """
-
-    first: np.ndarray
-    arcs: np.ndarray
-    places: int
-    width: int  # the number of arcs; an *arc-step* is numbered step × width + arc
-    horizon: int
-    levels: int
-    longest: int  # the most steps that an arc takes
-
-
-class Expansion:
+class Expansion(ExpandedNetwork):
     """A scenario as arcs, limits and commodities.
 
     Attributes
@@ -65,12 +30,8 @@ class Expansion:
         The place at which roads enter each node. They leave the place of its own number.
     move
         The move of each arc, numbered as in `Limits`.
-    cost
-        By arc-step; infinite where the move is closed or would not end in time.
-    usage
-        (arc-steps, slots), sparse.
-    trips, commodities, trip_of_row
-        The trips with equal rows added up, by commodity; and where each row went (−1 if empty).
+    trip_of_row
+        Equal rows of the trips table are added up. This is where each went, or −1 if it is empty.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -88,6 +49,9 @@ class Expansion:
         moves = len(scenario.roads) + len(scenario.stations) + int((nodes["parking"] > 0).sum())
         self._require_memory(moves)
         self.limits = Limits(scenario)
+        self.supply, self.stay = self.limits.supply, np.ones(self.limits.count)
+        rates = scenario.stations["rate"].to_numpy()
+        self.stay[self.limits.of("station")] = scenario.max_charge / 3 / rates
         self._build_arcs()
         self._build_usage()
         self.arrival_cost = scenario.arrival_weight * np.arange(scenario.max_charge, -1.0, -1)
@@ -104,11 +68,6 @@ class Expansion:
         """An ε at which prices are easy to find from nothing: half a typical unit of cost."""
         per_level = self.scenario.arrival_weight if self.scenario.max_charge else 0
         return 0.5 * (max(self.typical_cost(), per_level) or 1)
-
-    def priced(self, prices: np.ndarray, weight: float = 1) -> np.ndarray:
-        """`weight` × the cost of each arc-step, plus the prices of the slots that it uses."""
-        cost = weight * self.cost if weight else np.where(np.isinf(self.cost), np.inf, 0.0)
-        return cost + self.usage @ prices
 
     def _require_memory(self, arcs: int) -> None:
         steps, levels = self.scenario.horizon + 1, self.scenario.max_charge + 1
@@ -161,6 +120,7 @@ class Expansion:
             keys[first, :3].T
         )
         self.commodities["sink"] = self.entry[keys[first, 0]]
+        self.commodities["earliest"], self.commodities["end_place"] = 1, len(self.node_of_place)
         self.commodities["first_trip"] = first
         self.commodities["end_trip"] = np.append(first[1:], len(keys))[: len(first)]
 
@@ -170,26 +130,14 @@ class Expansion:
         table = table[np.argsort(table[:, 1], kind="stable")]
         self._require_memory(len(table))
         self.move, self.tail, self.head, self.steps, self.shift, self.low, self.high = table.T
-        places, number = len(self.node_of_place), np.arange(len(table))
-        steps = np.minimum(self.steps, horizon)
-        leaving = [self.head, steps, self.shift, self.low, self.high, number]
-        entering = [self.tail, -steps, -self.shift, *(table[:, 5:].T + self.shift), number]
-        by_head = np.argsort(self.head, kind="stable")
-        both = np.concatenate([np.column_stack(leaving), np.column_stack(entering)[by_head]])
-        first = [
-            np.searchsorted(self.tail, np.arange(places + 1)),
-            np.searchsorted(self.head[by_head], np.arange(places + 1)) + len(table),
-        ]
-        arcs = np.ascontiguousarray(both, np.int32).view(ARC).ravel()
-        longest = int(steps.max(initial=1))
-        self.graph = Graph(
-            first=np.array(first),
-            arcs=arcs,
-            places=places,
+        places = len(self.node_of_place)
+        self.graph = build_graph(
+            np.column_stack([table[:, 1:], np.arange(len(table))]),
+            windows=np.tile([1, horizon], (places, 1)),
+            stride=places,
             width=len(table),
             horizon=horizon,
             levels=top + 1,
-            longest=longest,
         )
 
     def _road_arcs(self) -> np.ndarray:

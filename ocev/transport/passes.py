@@ -11,12 +11,12 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
 from ocev.support import machine
-from ocev.transport.expansion import Expansion
+from ocev.transport.graph import ExpandedNetwork
 from ocev.transport.kernels import bands, messages, tracing
 from ocev.transport.kernels.compile import require_compiler
 from ocev.transport.kernels.lanes import WIDTH
@@ -32,6 +32,7 @@ from ocev.transport.kernels.layout import (
     margin,
 )
 
+_Network = TypeVar("_Network", bound=ExpandedNetwork)
 _BATCHES = 16
 _LARGEST_MESSAGE = 2**31 - 2**18  # positions in a message are 32-bit
 _TIE_BREAK = 1e-10
@@ -55,15 +56,15 @@ class Detail:
     """Where vehicles are, for some of the trips and charges."""
 
     flows: np.ndarray  # by arc-step
-    waiting: np.ndarray  # (steps, nodes): in a source
-    arrived: np.ndarray  # (steps, nodes): in a sink
+    waiting: np.ndarray  # (steps, places): in a source
+    arrived: np.ndarray  # (steps, places): in a sink
     charges: np.ndarray  # (steps, levels)
 
 
-class Passes:
+class Passes(Generic[_Network]):
     """The bands of an expansion, and the passes over them. Use it in a `with` block."""
 
-    def __init__(self, expansion: Expansion) -> None:
+    def __init__(self, expansion: _Network) -> None:
         require_compiler()
         self.expansion, self.graph = expansion, expansion.graph
         self.commodities, self.trips = expansion.commodities, expansion.trips
@@ -116,8 +117,9 @@ class Passes:
         """This thread's index, and room for a commodity's cells."""
         if not hasattr(self._local, "scratch"):
             graph = self.graph
-            index = np.zeros((graph.horizon + 1 + 2 * graph.longest) * graph.places, BAND)
-            self._local.scratch = index, np.empty(graph.horizon * graph.places, CELL)
+            steps = graph.horizon + 1 + 2 * graph.longest
+            index = np.zeros(steps * graph.stride + graph.places, BAND)
+            self._local.scratch = index, np.empty(graph.horizon * graph.stride, CELL)
         return self._local.scratch
 
     def _work(self) -> Work:
@@ -315,7 +317,7 @@ class Passes:
             total += flows
             charges += held
         still = leaving[:, ::-1].cumsum(axis=1)[:, ::-1] - leaving
-        waiting, arrived = np.zeros((2, steps, len(self.expansion.scenario.nodes)))
+        waiting, arrived = np.zeros((2, steps, graph.places))
         np.add.at(charges.T, trips["charge"], still)
         np.add.at(waiting.T, trips["origin"], still)
         np.add.at(arrived.T, self.commodities["destination"], entered)

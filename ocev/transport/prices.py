@@ -60,7 +60,7 @@ class DualSolver:
         supply: Supply | None = None,
     ) -> None:
         self.passes, self.expansion = passes, passes.expansion
-        self.supply = supply or self.expansion.limits.supply
+        self.supply = supply or self.expansion.supply
         self.max_passes, self.report, self.stalled = max_passes, report, stalled
         self.passes_left = max_passes
         self.negligible = NEGLIGIBLE
@@ -166,12 +166,9 @@ class DualSolver:
 
     def _chains(self, working: np.ndarray) -> Chains:
         """A station's slots in successive steps, which hold mostly the same vehicles."""
-        limits, scenario = self.expansion.limits, self.expansion.scenario
-        correlation = np.zeros(limits.count)
-        stay = scenario.max_charge / 3 / scenario.stations["rate"].to_numpy()  # steps, roughly
-        correlation[limits.of("station")] = CORRELATION * (1 - 1 / np.maximum(stay, 1))
-        correlation = correlation[working % limits.count]
-        later = pd.Index(working).get_indexer(working + limits.count)
+        stay = self.expansion.stay
+        correlation = CORRELATION * (1 - 1 / np.maximum(stay[working % len(stay)], 1))
+        later = pd.Index(working).get_indexer(working + len(stay))
         linked = np.flatnonzero((later >= 0) & (correlation > 0))
         return np.array([linked, later[linked]]), correlation[linked]
 

@@ -36,7 +36,8 @@ def traffic(expansion: Expansion, detail: Detail) -> Traffic:
         for each in (np.ones(expansion.graph.width), expansion.shift)
     )
     entering = moves[:, limits.of("road")]
-    parked = np.zeros(detail.waiting.shape)
+    nodes = len(scenario.nodes)  # the first places
+    parked = np.zeros((len(flows), nodes))
     parked[:, limits.row[limits.of("parking")]] = moves[:, limits.of("parking")]
     stations = limits.of("station")
     tables = {
@@ -45,8 +46,8 @@ def traffic(expansion: Expansion, detail: Detail) -> Traffic:
         "charging": _under_way(moves[:, stations], scenario.stations["charge_steps"]),
         "gained": gained[:, stations],
         "parked": parked,
-        "waiting": detail.waiting,
-        "arrived": detail.arrived,
+        "waiting": detail.waiting[:, :nodes],
+        "arrived": detail.arrived[:, :nodes],
         "charges": detail.charges,
     }
     return Traffic(**{name: pd.DataFrame(t).rename_axis("step") for name, t in tables.items()})

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -25,10 +28,20 @@ def require_compiler() -> None:
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the result on disk if any cache folder can be written."""
+    # Numba's cache notices an edit only in a kernel's own file. It goes by this name as well.
+    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
     try:
         return numba.njit(function, cache=True, **_OPTIONS)
     except RuntimeError:
         return numba.njit(function, **_OPTIONS)
+
+
+@cache
+def _digest(folder: Path) -> str:
+    """Of all the source that a kernel in this folder may have compiled into it."""
+    own = Path(__file__).parent
+    sources = sorted({*folder.glob("*.py"), *own.glob("*.py"), own.parent / "graph.py"})
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
 
 
 def helper(function: Callable[..., Any]) -> Any:

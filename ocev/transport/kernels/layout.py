@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from ocev.transport.expansion import Graph
+from ocev.transport.graph import Graph
 from ocev.transport.kernels.compile import helper
 from ocev.transport.kernels.lanes import WIDTH
 
@@ -49,8 +49,11 @@ def margin(graph: Graph) -> int:
 
 @helper
 def position(graph: Graph, step: int, place: int) -> Any:
-    """Where a cell is in the index, which has empty rows before step 0 and after the horizon."""
-    return np.uint64((step + graph.longest) * graph.places + place)
+    """Where a cell is in the index, which has empty rows before step 0 and after the horizon.
+
+    The places of one commodity are consecutive, so no two of its cells share a position.
+    """
+    return np.uint64((step + graph.longest) * graph.stride + place)
 
 
 @numba.njit(inline="always")  # without reference counting, a function may not return a view

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ocev.transport.expansion import Graph
+from ocev.transport.graph import Graph
 from ocev.transport.kernels.compile import helper, kernel
 from ocev.transport.kernels.lanes import WIDTH, exp, keep, load, log, maximum, store, total
 from ocev.transport.kernels.layout import (
@@ -177,7 +177,7 @@ def _arrivals(
     mode: int, graph: Graph, weights: Weights, commodity: Any, work: Work
 ) -> tuple[float, float]:
     arrived = shortfall = 0.0
-    for step in range(1, commodity.latest + 1):
+    for step in range(commodity.earliest, commodity.latest + 1):
         for place in (commodity.sink, commodity.destination):
             band = work.bands[position(graph, step, place)]
             for charge in range(max(band.low, commodity.reserve), band.high):

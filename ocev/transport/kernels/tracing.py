@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ocev.transport.expansion import Graph
+from ocev.transport.graph import Graph
 from ocev.transport.kernels.compile import helper, kernel
 from ocev.transport.kernels.layout import (
     BEST,
@@ -31,10 +31,15 @@ FRAME = np.dtype(
 
 
 @helper
-def _gumbel(state: np.ndarray) -> float:
-    """A Gumbel variate from a 64-bit linear congruential generator."""
+def uniform(state: np.ndarray) -> float:
+    """In (0, 1), from a 64-bit linear congruential generator."""
     state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return -math.log(-math.log(((state[0] >> np.uint64(12)) + 0.5) * 2.0**-52))
+    return ((state[0] >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@helper
+def _gumbel(state: np.ndarray) -> float:
+    return -math.log(-math.log(uniform(state)))
 
 
 @helper

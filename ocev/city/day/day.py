@@ -1,0 +1,171 @@
+"""`Day`: a fleet's trips, its vehicles and its chargers, on a network. And its folder on disk."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ocev.city.chargers import Chargers
+from ocev.city.day import tables, times
+from ocev.city.network import Network, checked
+from ocev.errors import ScenarioError, warn
+from ocev.model import schema
+from ocev.model.bundle import Bundle
+from ocev.model.table import Table
+from ocev.model.table_files import as_table
+from ocev.support.files import PathLike, as_path, write_csv, write_text
+from ocev.support.summary import Summarised
+
+FORMAT = 1
+SETTINGS = ("minute_value", "stop_minutes", "floor_kwh")
+_DAY = Bundle(
+    kind="day",
+    version=FORMAT,
+    tables=tables.REQUIRED,
+    needed=("trips", "vehicle_types"),
+    settings=dict.fromkeys(SETTINGS, float),
+    may_be_blank=["chargers", "curves", "sites", "tariffs"],
+)
+_TIMES = {"trips": ["depart", "arrive_by"], "sites": ["from", "to"], "tariffs": ["from", "to"]}
+
+
+def _table(name: str) -> Any:
+    def copy(day: Day) -> pd.DataFrame:
+        return day._tables[name].copy()  # noqa: SLF001 (this is a method of Day)
+
+    return property(copy, doc=f"A copy of the {name}, with its defaults filled in.")
+
+
+class Day(Summarised):
+    """A fleet's day. Immutable: `replace` makes a changed copy.
+
+    Parameters
+    ----------
+    network
+        From `read_network`.
+    trips, chargers, vehicle_types, curves, sites, tariffs
+        DataFrames or paths, with the columns that docs/day.md lists. `chargers` may also be what
+        `read_chargers` returns. In the day's own copies, places are nodes and times are minutes.
+    minute_value
+        What a vehicle's minute is worth, in the tariffs' money.
+    stop_minutes
+        Lost at each charging stop, before plugging in.
+    floor_kwh
+        No battery goes below this on the way.
+    """
+
+    network: Network
+    minute_value: float
+    stop_minutes: float
+    floor_kwh: float
+    notes: tuple[str, ...]
+    _tables: dict[str, pd.DataFrame]
+
+    trips: pd.DataFrame = _table("trips")
+    chargers: pd.DataFrame = _table("chargers")
+    vehicle_types: pd.DataFrame = _table("vehicle_types")
+    curves: pd.DataFrame = _table("curves")
+    sites: pd.DataFrame = _table("sites")
+    tariffs: pd.DataFrame = _table("tariffs")
+
+    def __init__(
+        self,
+        network: Network,
+        trips: Any,
+        chargers: Any = None,
+        vehicle_types: Any = None,
+        curves: Any = None,
+        sites: Any = None,
+        tariffs: Any = None,
+        *,
+        minute_value: float = 0.5,
+        stop_minutes: float = 0,
+        floor_kwh: float = 0,
+    ) -> None:
+        notes: list[str] = []
+        network = checked(network, notes)
+        if vehicle_types is None:
+            raise ScenarioError("A day needs vehicle_types: type, battery_kwh and kwh_per_km.")
+        chargers = chargers.stations if isinstance(chargers, Chargers) else chargers
+        sources = trips, chargers, vehicle_types, curves, sites, tariffs
+        given = {
+            name: as_day_table(name, source, required)
+            for (name, required), source in zip(tables.REQUIRED.items(), sources, strict=True)
+        }
+        read = {"curves": tables.curves(given["curves"], notes)}
+        types = tables.vehicle_types(given["vehicle_types"], read["curves"]["curve"], notes)
+        read["vehicle_types"] = types
+        read["trips"], midnight = tables.trips(given["trips"], network, types, notes)
+        read["sites"] = tables.spans(given["sites"], "site", "limit_kw", midnight, notes)
+        read["tariffs"] = tables.spans(given["tariffs"], "tariff", "price_per_kwh", midnight, notes)
+        known = {name: read[name + "s"][name] for name in ("curve", "site", "tariff")}
+        read["chargers"] = tables.chargers(given["chargers"], network, known, notes)
+        _warn_of_gaps(read["tariffs"], notes)
+        vars(self).update(
+            network=network,
+            minute_value=schema.number("minute_value", minute_value, above=True),
+            stop_minutes=schema.number("stop_minutes", stop_minutes),
+            floor_kwh=schema.number("floor_kwh", floor_kwh),
+            notes=tuple(notes),
+            _tables=read,
+        )
+
+    def replace(self, **changed: Any) -> Day:
+        """A copy with other tables or settings, as in ``day.replace(chargers=None)``."""
+        kept = {name: getattr(self, name) for name in ("network", *tables.REQUIRED, *SETTINGS)}
+        return Day(**kept | changed)
+
+    def write(self, folder: PathLike) -> None:
+        """Write day.toml and one CSV per table, for `read_day`. The network is not written."""
+        folder = as_path(folder)
+        for name in tables.REQUIRED:
+            frame = getattr(self, name)
+            for column in _TIMES.get(name, ()):
+                frame[column] = [times.clock(minutes, exact=True) for minutes in frame[column]]
+            if len(frame) or name in _DAY.needed or (folder / f"{name}.csv").exists():
+                write_csv(frame, folder / f"{name}.csv")
+        settings = {"format": FORMAT} | {name: getattr(self, name) for name in SETTINGS}
+        write_text(folder / "day.toml", "".join(f"{k} = {v!r}\n" for k, v in settings.items()))
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A Day is immutable. Use day.replace({name}=...).")
+
+    def _facts(self) -> dict[str, str]:
+        trips, chargers = self._tables["trips"], self._tables["chargers"]
+        first, last = (times.clock(trips["depart"].agg(end)) for end in ("min", "max"))
+        return {
+            "trips": f"{len(trips):,}" + f", leaving from {first} to {last}" * bool(len(trips)),
+            "vehicles": f"{trips['vehicle'].nunique():,}, of {trips['type'].nunique():,} types",
+            "plugs": f"{chargers['plugs'].sum():,}, at {chargers['node'].nunique():,} nodes",
+            **{f"note {number}": note for number, note in enumerate(self.notes, 1)},
+        }
+
+
+def read_day(path: PathLike, network: Network, *, encoding: str | None = None) -> Day:
+    """Read a day from a folder of tables, or from an .xlsx workbook with a sheet per table.
+
+    `encoding` names the code page of files that are not Unicode; the default is Windows-1252.
+    """
+    found, settings, _ = _DAY.read(path, encoding)
+    arguments: dict[str, Any] = found | settings
+    return Day(network, **arguments)
+
+
+def as_day_table(name: str, source: Any, required: Any) -> Table:
+    """As any other table, where a path's errors go by the file's name."""
+    is_absent = source is None or (not isinstance(source, str | os.PathLike) and not len(source))
+    return Table(name, pd.DataFrame()) if is_absent else as_table(name, source, required)
+
+
+def _warn_of_gaps(tariffs: pd.DataFrame, notes: list[str]) -> None:
+    for name, rows in tariffs[tariffs["daily"]].groupby("tariff", sort=False):
+        ends = rows["to"].to_numpy()[:, None] % times.DAY
+        covered = (ends - rows["from"].to_numpy()) % times.DAY < (
+            rows["to"] - rows["from"]
+        ).to_numpy()
+        if len(gaps := np.flatnonzero(~covered.any(axis=1))):
+            start = times.clock(ends[gaps[0], 0])
+            warn(f"The tariff {name!r} has no price just after {start}. It counts as 0.", notes)

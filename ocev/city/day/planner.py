@@ -1,0 +1,117 @@
+"""`plan_day`: from a day to a checked schedule.
+
+1. Fold the streets into legs, and plan each vehicle as if it were alone (`problem`, `bookings`).
+2. Find the prices of plugs and power by the paper's method, on a lattice (`lattice`).
+3. Book the vehicles in turn, in real minutes and kWh. Each chooses as if it paid those prices.
+4. Rebook a few neighbours at a time, keeping what lowers the true cost.
+5. Bound what is left to gain (`bound`), write out the tables (`timetable`), and replay them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ocev.city.day.bookings import Bookings
+from ocev.city.day.bound import Relaxation
+from ocev.city.day.checker import check_day
+from ocev.city.day.day import Day
+from ocev.city.day.problem import Setting
+from ocev.city.day.schedule import Schedule
+from ocev.city.day.timetable import Timetable
+from ocev.errors import ScenarioError, warn
+from ocev.model import schema
+from ocev.support.progress import Progress
+
+WORK_A_TRIP, LEAST_WORK = 80_000, 4e6  # of step 4, counted in steps of the vehicles' searches
+_PRICE_WEIGHTS = (1.0, 0.5)
+
+Report = Callable[[str], None]
+
+
+def plan_day(
+    day: Day, seed: int = 0, *, effort: float = 1, progress: bool | None = None
+) -> Schedule:
+    """Plan who drives which way, and who charges where, when and how much.
+
+    The aim is, in this order: to serve the most trips; the least Σ minutes + energy cost /
+    `minute_value`; and to charge no more than is needed. A trip that cannot be served is listed
+    with its reason. The schedule has passed `check_day`.
+
+    Parameters
+    ----------
+    seed
+        The same seed gives the same schedule, on any number of threads.
+    effort
+        How long to go on improving, as a multiple of the usual.
+    progress
+        Whether to show progress. By default, in a notebook or terminal, after a second.
+    """
+    seed, effort = schema.whole("seed", seed), schema.number("effort", effort)
+    with Progress(progress, "Finding the ways between the chargers") as status:
+        setting = Setting(require_day(day))
+        bookings = Bookings(setting, setting.chargers["plugs"].to_numpy())
+        _warn_of_weak_sites(bookings)
+        coordinate(bookings, seed, effort, status.update)
+        status.update("Bounding and checking")
+        return to_schedule(bookings)
+
+
+def require_day(day: Day) -> Day:
+    if not isinstance(day, Day):
+        raise ScenarioError(f"Expected a Day, not a {type(day).__name__}. See ocev.read_day.")
+    return day
+
+
+def coordinate(bookings: Bookings, seed: int, effort: float, report: Report) -> None:
+    """Steps 2 to 4. If no vehicle is in another's way, there is nothing to price or improve."""
+    bookings.book_in_turn(0)
+    if bookings.total() <= bookings.total(bookings.alone) + 1e-6:
+        return
+    best, least = bookings.snapshot(), bookings.total()
+    bookings.find_prices(report)
+    for weight in _PRICE_WEIGHTS:
+        bookings.book_in_turn(weight)
+        if bookings.total() < least:
+            best, least = bookings.snapshot(), bookings.total()
+    bookings.restore(best)
+    trips = bookings.alone.plans["served"][bookings.active].sum()
+    work = effort * max(WORK_A_TRIP * trips, LEAST_WORK)
+    bookings.improve(work, seed, lambda share: report(f"Improving: {share:.0%}"))
+
+
+def to_schedule(bookings: Bookings) -> Schedule:
+    """Step 5."""
+    day, timetable, relaxation = bookings.setting.day, Timetable(bookings), Relaxation(bookings)
+    dropping = np.flatnonzero(bookings.now.plans["served"] < bookings.problem.vehicles["trips"])
+    trips = timetable.trips({number: relaxation.reason(number) for number in dropping.tolist()})
+    cost = float(timetable.costs.sum())
+    schedule = Schedule(
+        day=day,
+        trips=trips,
+        stops=timetable.stops(),
+        routes=timetable.routes(),
+        mean_minutes=float(trips["minutes"].mean()),
+        energy_cost=float(timetable.energy_costs.sum() * day.minute_value),
+        cost=cost,
+        lower_bound=min(relaxation.lower_bound(timetable.costs), cost),
+    )
+    check_day(day, schedule)
+    return schedule
+
+
+def _warn_of_weak_sites(bookings: Bookings) -> None:
+    """A vehicle is not throttled, so it cannot use a charger at which it would pass the limit."""
+    p, calendar, setting = bookings.problem, bookings.calendar, bookings.setting
+    for charger in np.flatnonzero(p.chargers["site"] >= 0):
+        site = p.chargers[charger]["site"]
+        limit = calendar.room[site, : calendar.size[site]].max() / 1000
+        drawn = p.pieces["kw"][np.unique(p.vehicles["type"]), charger, 0].max(initial=0)
+        if 0 < limit < drawn - 1e-3:
+            node, name = setting.chargers.loc[charger, ["node", "site"]]
+            warn(
+                f"The site {name!r} allows at most {limit:g} kW, but a vehicle at node {node} "
+                f"would draw {drawn:g}, and so cannot charge there. To throttle it, lower the "
+                "charger's kw."
+            )
