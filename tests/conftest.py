@@ -54,3 +54,8 @@ def solved_grid():
 @pytest.fixture(scope="session")
 def solved_tight():
     return ocev.solve(ocev.paper_grid(road_capacity=5, station_capacity=35))
+
+
+@pytest.fixture(scope="session")
+def planned_day():
+    return ocev.plan_day(ocev.examples.made_up_day())

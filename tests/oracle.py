@@ -140,8 +140,10 @@ class Oracle:
         for row, scale, capacity, exponent in self._congested():
             x = np.arange(int(capacity) + 2.0)
             curve = scale * x * (x / capacity) ** exponent
-            cost += cp.max(curve[:-1] + cp.multiply(np.diff(curve), self.A[[row]] @ M - x[:-1]))
+            cost += (above := cp.Variable())
+            rules.append(
+                above >= curve[:-1] + cp.multiply(np.diff(curve), self.A[[row]] @ M - x[:-1])
+            )
         problem = cp.Problem(cp.Minimize(cost), rules)
-        with np.errstate(invalid="ignore"):
-            problem.solve(cp.HIGHS, mip_rel_gap=0)
+        problem.solve(cp.HIGHS, mip_rel_gap=0)
         return problem.value if problem.status == cp.OPTIMAL else None

@@ -39,8 +39,8 @@ def test_grid(call, expected):
 
 def test_grid_flows(solved_grid):
     expected = GRID["paper_grid()"]["at_epsilon_0.5"]
-    assert solved_grid.road_flow.sum(axis=None) == pytest.approx(expected["roads_driven"], abs=0.1)
-    charged = solved_grid.station_flow.sum(axis=None)
+    assert solved_grid.road_flow.sum().sum() == pytest.approx(expected["roads_driven"], abs=0.1)
+    charged = solved_grid.station_flow.sum().sum()
     assert charged == pytest.approx(expected["levels_charged"], abs=0.1)
     sizes = measures.group_sizes(solved_grid)
     for step, groups in expected["low_medium_high_by_step"].items():

@@ -24,6 +24,21 @@ def network(*streets, barred=()):
     return ocev.Network(nodes, links.reset_index(drop=True))
 
 
+def line(trips=(), chargers=(), **more):
+    """A van at A, 5 kWh short of C, with a plug at B. Columns that are given replace these."""
+
+    def frame(columns):
+        lists = any(isinstance(value, list) for value in columns.values())
+        return pd.DataFrame(columns, index=None if lists else [0])
+
+    trip = {"origin": "A", "destination": "C", "depart": "8:00", "start_kwh": 15} | dict(trips)
+    charger = {"node": "B", "plugs": 1, "kw": 60} | dict(chargers)
+    van = {"type": "van", "battery_kwh": 40, "kwh_per_km": 1}
+    streets = network(("A", "B", 10, 10), ("B", "C", 20, 10), ("island", "reef", 1, 1))
+    tables = {"trips": frame(trip), "chargers": frame(charger), "vehicle_types": frame(van)}
+    return ocev.Day(streets, **tables | more)
+
+
 TYPES = pd.DataFrame({"type": ["van", "car"], "battery_kwh": [12, 10], "kwh_per_km": 1})
 
 
@@ -118,7 +133,7 @@ def with_rules(seed, names=None):
     """With the named rules, or a random third of them."""
     random, day = np.random.default_rng([seed, 1]), plain(seed)
     for name in [name for name in RULES if random.random() < 1 / 3] if names is None else names:
-        day = RULES[name](day, random)
+        day = RULES[name](day, np.random.default_rng([seed, 2, list(RULES).index(name)]))
     return day
 
 
@@ -140,19 +155,10 @@ def _moves(day, tables, duty, state):
             lost = int(day.stop_minutes)
             yield (minute + lost, n, ready, node, kwh, has_driven, number), lost, None, 0
             continue
-        slower = [
-            c["kw"]
-            for c in tables["curves"]
-            if c["curve"] == kind["curve"]
-            and 100 * (kwh + 1) >= c["from_percent"] * kind["battery_kwh"]
-        ]
-        kw = min(charger["kw"], kind["max_kw"])
-        gain = min([kw, *slower]) // 60
-        at_start = [
-            c["kw"]
-            for c in tables["curves"]
-            if c["curve"] == kind["curve"] and 100 * kwh >= c["from_percent"] * kind["battery_kwh"]
-        ]
+        steps = [c for c in tables["curves"] if c["curve"] == kind["curve"]]
+        bends = [(c["from_percent"] * kind["battery_kwh"] / 100, c["kw"]) for c in steps]
+        kw = min(charger["kw"], kind["max_kw"], *(kw for at, kw in bends if at <= kwh))
+        gain = min([kw, *(kw for at, kw in bends if at <= kwh + 1)]) // 60
         tariff = [
             t for t in _holding(tables["tariffs"], minute) if t["tariff"] == charger["tariff"]
         ]
@@ -167,7 +173,7 @@ def _moves(day, tables, duty, state):
                 has_driven,
                 number if day.stop_minutes else None,
             )
-            yield after, paid + gain * price, number, min([kw, *at_start])
+            yield after, paid + gain * price, number, kw
     if not paid or (has_driven and not tables["through"][node]):
         return
     for link in tables["links"][node]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
@@ -28,18 +29,19 @@ STANDING = {
 class Canvas:
     """Each road is drawn a little to its right, so that both directions show."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        nodes = scenario.nodes
+    def __init__(
+        self, nodes: pd.DataFrame, roads: pd.DataFrame, stations: Any, geographic: bool | None
+    ) -> None:
         given = nodes[["x", "y"]].to_numpy()
-        tail, head = geometry.ends(nodes, scenario.roads)
+        tail, head = geometry.ends(nodes, roads)
         self.schematic = not np.isfinite(given).any()
-        self.geographic = not self.schematic and geometry.is_geographic(given, scenario.geographic)
+        self.geographic = not self.schematic and geometry.is_geographic(given, geographic)
         self.xy = geometry.layout(
             geometry.unwrapped(given) if self.geographic else given, tail, head
         )
         self.aspect = 1 / np.cos(np.radians(self.xy[:, 1].mean())) if self.geographic else 1.0
         self.number = {name: row for row, name in enumerate(nodes["node"].tolist())}
-        self.stations = self.rows(scenario.stations["node"])
+        self.stations = self.rows(stations)
 
         stretch = np.array([1, self.aspect])
         used = self.xy[np.unique([tail, head])] if len(tail) else np.vstack([self.xy, [[0, 0]]])
@@ -53,6 +55,10 @@ class Canvas:
         right = along[:, ::-1] * (1, -1) / np.maximum(length, 1e-300)
         offset = right * 0.0035 * reach / stretch
         self.segments = np.stack([self.xy[tail] + offset, self.xy[head] + offset], axis=1)
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Canvas:
+        return cls(scenario.nodes, scenario.roads, scenario.stations["node"], scenario.geographic)
 
     def rows(self, names: Any) -> np.ndarray:
         return np.array([self.number[name] for name in names], dtype=int)
@@ -161,3 +167,15 @@ def standing_key(traffic: Traffic, largest_area: float) -> tuple[float, list[Lin
         key("s", BLACK, "station", 5, True),
         key("o", "0.6", f"area of {sample:g} vehicles", size),
     ]
+
+
+def legend_below(ax: Axes, keys: list[Any], columns: int = 3) -> None:
+    below = -0.12 if ax.get_xlabel() else -0.01
+    ax.legend(
+        handles=keys,
+        loc="upper center",
+        bbox_to_anchor=(0.5, below),
+        ncols=columns,
+        fontsize=9,
+        columnspacing=1,
+    )

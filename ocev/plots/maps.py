@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ocev.errors import ScenarioError
 from ocev.model.scenario import Scenario
-from ocev.plots.canvas import Canvas, colour_scale, key, standing_key
+from ocev.plots.canvas import Canvas, colour_scale, key, legend_below, standing_key
 from ocev.plots.style import (
     BLACK,
     BLUE,
@@ -32,22 +32,10 @@ _NAMED_LIMITS = 5
 
 
 def _map(scenario: Scenario, ax: Axes | None) -> tuple[Any, Axes, Canvas]:
-    canvas = Canvas(scenario)
+    canvas = Canvas.of(scenario)
     figure, ax = axes_or_new(ax, (7, 5.4 * canvas.shape + 0.9))
     canvas.base(ax)
     return figure, ax, canvas
-
-
-def _legend(ax: Axes, keys: list[Any], columns: int = 3) -> None:
-    below = -0.12 if ax.get_xlabel() else -0.01
-    ax.legend(
-        handles=keys,
-        loc="upper center",
-        bbox_to_anchor=(0.5, below),
-        ncols=columns,
-        fontsize=9,
-        columnspacing=1,
-    )
 
 
 def _checked(steps: Iterable[int], scenario: Scenario) -> list[int]:
@@ -99,7 +87,7 @@ def overview(scenario: Scenario, *, ax: Axes | None = None) -> Figure:
     if len(canvas.stations) <= _NAMED_PAIRS:
         for name, at in zip(scenario.stations["node"], canvas.xy[canvas.stations], strict=True):
             ax.annotate(plain(name), at, (6, 4), textcoords="offset points")
-    _legend(ax, keys, 2 if len(keys) > 3 else 3)
+    legend_below(ax, keys, 2 if len(keys) > 3 else 3)
     return figure
 
 
@@ -120,7 +108,7 @@ def flows(
         totals = entering.sum().to_numpy()
         scale, label = colour_scale(totals.max(initial=0)), "vehicles on the road, over all steps"
         canvas.roads(ax, totals, scale)
-        _legend(ax, [key("s", BLACK, "station", 5, True)])
+        legend_below(ax, [key("s", BLACK, "station", 5, True)])
     else:
         _checked([step], solution.scenario)
         traffic = solution.traffic(charges=charges)
@@ -131,7 +119,7 @@ def flows(
         area, keys = standing_key(traffic, 300)
         canvas.snapshot(ax, traffic, step, scale, area)
         ax.set_title(f"step {step}")
-        _legend(ax, keys)
+        legend_below(ax, keys)
     figure.colorbar(scale, ax=ax, label=label, shrink=0.7)
     return figure
 
@@ -139,7 +127,7 @@ def flows(
 @styled
 def flow_maps(solutions: Mapping[str, Solution], *, axes: Sequence[Axes] | None = None) -> Figure:
     """Several solutions' total flows side by side, under their titles and on one colour scale."""
-    canvases = [Canvas(solution.scenario) for solution in solutions.values()]
+    canvases = [Canvas.of(solution.scenario) for solution in solutions.values()]
     if axes is None:
         size = (2.6 * len(canvases) + 1, 2.6 * canvases[0].shape + 0.5)
         axes = panels(size, 1, len(canvases), squeeze=False)[1][0]
@@ -181,7 +169,7 @@ def _rows_by_steps(
 ) -> Figure:
     if steps is None:
         steps = sorted({round(share / 16 * scenario.horizon) for share in (2, 5, 8, 11, 14)})
-    steps, canvas = _checked(steps, scenario), Canvas(scenario)
+    steps, canvas = _checked(steps, scenario), Canvas.of(scenario)
     own = axes is None
     if own:
         size = (max(1.9 * len(steps) + 1.2, 7), 1.9 * canvas.shape * len(groups) + 0.9)
@@ -244,6 +232,6 @@ def bottlenecks(solution: Solution, *, ax: Axes | None = None) -> Figure:
                 zorder=5,
             )
             keys.append(key(f"${rank}$", BLACK, f"{limit['kind']} {plain(limit['name'])}"))
-    _legend(ax, keys, 2)
+    legend_below(ax, keys, 2)
     figure.colorbar(scale, ax=ax, label="cost saved per unit of capacity", shrink=0.7)
     return figure

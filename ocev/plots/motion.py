@@ -25,7 +25,7 @@ class _FrameRenderer:
 
     @styled
     def __init__(self, solution: Solution) -> None:
-        self.canvas, self.groups = Canvas(solution.scenario), group_titles(solution.scenario)
+        self.canvas, self.groups = Canvas.of(solution.scenario), group_titles(solution.scenario)
         self.traffic = cache(lambda group: solution.traffic(charges=self.groups[group]))
         self.figure = Figure((6.2, 4.9 * self.canvas.shape + 1))
         self.screen: Any = FigureCanvasAgg(self.figure)

@@ -9,12 +9,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ocev.study import day_commands
 from ocev.support.provenance import __version__
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
-        prog="ocev", description="Run the notebooks of the ocev study."
+        prog="ocev", description="Run the notebooks of the ocev study, or plan a fleet's day."
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True)
@@ -59,6 +60,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     sweep.set_defaults(run=_sweep)
 
+    day_commands.add_to(commands)
+
     options = parser.parse_args(arguments)
     from ocev.errors import ScenarioError
 
@@ -73,7 +76,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"ocev: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("ocev: stopped. A sweep resumes if you run it again.", file=sys.stderr)
+        resumes = " A sweep resumes if you run it again." * (options.run is _sweep)
+        print(f"ocev: stopped.{resumes}", file=sys.stderr)
         return 130
 
 

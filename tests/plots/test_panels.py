@@ -36,7 +36,7 @@ def solution():
 def assert_roads(ax, values, largest, scale=None):
     """The painted roads are those with flow, each in the colour of its value."""
     painted = [c for c in ax.collections if isinstance(c, LineCollection)][1]
-    row_of = {segment.tobytes(): row for row, segment in enumerate(Canvas(GRID).segments)}
+    row_of = {segment.tobytes(): row for row, segment in enumerate(Canvas.of(GRID).segments)}
     rows = [row_of[segment.tobytes()] for segment in painted.get_segments()]
     assert set(np.flatnonzero(values > 0.01 * largest)) <= set(rows)
     if rows:

@@ -29,7 +29,7 @@ def check_day(day: Day, schedule: Schedule | PathLike) -> float:
     try:
         if isinstance(schedule, str | os.PathLike):
             schedule = read_schedule(schedule, day)
-        return _Replay(day, schedule).run()
+        return Replay(day, schedule).run()
     except ScenarioError as error:
         raise PlanError(str(error)) from None
     except KeyError as error:
@@ -48,16 +48,22 @@ def _agrees(stated: float, true: float, what: str) -> None:
     _require(close, f"{what} is given as {stated:.10g}, but is {true:.10g}.")
 
 
-def _occurrences(row: Row, start: float, end: float) -> list[tuple[float, float]]:
+def occurrences(row: Row, start: float, end: float) -> list[tuple[float, float]]:
     """The parts of an interval in which a row of the sites or the tariffs holds."""
     days = range(int((start - row["to"]) // _DAY), int(end // _DAY) + 1) if row["daily"] else [0]
     parts = ((max(start, row["from"] + n * _DAY), min(end, row["to"] + n * _DAY)) for n in days)
     return [(a, b) for a, b in parts if a < b]
 
 
-class _Replay:
-    def __init__(self, day: Day, schedule: Schedule) -> None:
-        self.day, self.schedule = day, schedule
+class Replay:
+    """After `run`, `drawn` has each stretch of constant power as (charger, start, end, kW, money).
+
+    `charges` has the (minute, kWh) at which the charge of the `followed` vehicle bends.
+    """
+
+    def __init__(self, day: Day, schedule: Schedule, followed: Any = None) -> None:
+        self.day, self.schedule, self.followed = day, schedule, followed
+        self.charges: list[tuple[float, float]] = []
         nodes, links = day.network.nodes, day.network.links.query("capacity_per_hour > 0")
         self.barred = set(nodes.loc[~nodes["through"], "node"].tolist())
         self.links = defaultdict(set)
@@ -75,8 +81,7 @@ class _Replay:
             self.chargers[row["node"]].append(row)
         self.plugged: dict[tuple, list[tuple[float, int]]] = defaultdict(list)
         self.plugs: dict[tuple, int] = {}
-        self.draws: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
-        self.money = 0.0
+        self.drawn: list[tuple[Row, float, float, float, float]] = []
 
     def run(self) -> float:
         trips, schedule = self.day.trips.to_dict("records"), self.schedule
@@ -118,13 +123,14 @@ class _Replay:
                 time, kwh = self.trip(trip, row, time, kwh, links[name], stops[name])
                 minutes.append(row["minutes"])
         self.limits()
-        cost = math.fsum(minutes) + self.money / self.day.minute_value
+        money = math.fsum(stretch[-1] for stretch in self.drawn)
+        cost = math.fsum(minutes) + money / self.day.minute_value
         _agrees(
             schedule.mean_minutes,
             math.fsum(minutes) / len(minutes) if minutes else math.nan,
             "mean_minutes",
         )
-        _agrees(schedule.energy_cost, self.money, "energy_cost")
+        _agrees(schedule.energy_cost, money, "energy_cost")
         _agrees(schedule.cost, cost, "cost")
         _require(
             schedule.lower_bound <= cost + 1e-5 + 1e-9 * abs(cost), "lower_bound is above the cost."
@@ -143,6 +149,8 @@ class _Replay:
         for number, link in enumerate([*links, None]):
             entered = math.inf if link is None else link[1]
             while stops and stops[-1]["start_minute"] < entered and (link or not links):
+                if stops[-1]["node"] != node and stops[-1]["start_minute"] > entered - SLACK:
+                    break  # it lies beyond a link of no length
                 stop = stops.pop()
                 start, end = stop["start_minute"], stop["end_minute"]
                 _require(
@@ -168,7 +176,9 @@ class _Replay:
                 raise PlanError(f"{who} enters {tail} → {head} too early, at {entered:.6g}.")
             minutes, length = lengths[number]
             node, time, km, busy = head, entered + minutes, km + length, busy + minutes
-            kwh -= kind["kwh_per_km"] * length
+            before, kwh = kwh, kwh - kind["kwh_per_km"] * length
+            if trip["vehicle"] == self.followed:
+                self.charges += [(entered, before), (time, kwh)]
             if kwh < day.floor_kwh - SLACK:
                 raise PlanError(f"{who} reaches {head} with {kwh:.6g} kWh, below the floor.")
         time = max(time, ready)
@@ -249,8 +259,10 @@ class _Replay:
                 kw > 0 or high - low < SLACK, f"{who} charges at {node} past the end of its curve."
             )
             end = time + (60 * (high - low) / kw if kw else 0)
-            self.draws[charger["site"]].append((time, end, kw))
-            self.money += kw / 60 * self.price(charger["tariff"], time, end)
+            money = kw / 60 * self.price(charger["tariff"], time, end)
+            self.drawn.append((charger, time, end, kw, money))
+            if stop["vehicle"] == self.followed:
+                self.charges += [(time, low), (end, high)]
             time = end
         late = f"{who} would need until {time:.6g} for its {stop['kwh']:.6g} kWh at {node}."
         _require(time <= stop["end_minute"] + 10 * SLACK, late)
@@ -259,7 +271,7 @@ class _Replay:
         """Its integral over time. Dated rows hold over daily ones, and later over earlier."""
         rows = sorted(self.rows["tariff"][tariff], key=lambda row: not row["daily"])
         parts = [
-            (*part, row["price_per_kwh"]) for row in rows for part in _occurrences(row, start, end)
+            (*part, row["price_per_kwh"]) for row in rows for part in occurrences(row, start, end)
         ]
         edges = sorted({edge for part in parts for edge in part[:2]})
         return sum(
@@ -278,12 +290,15 @@ class _Replay:
                         f"At minute {time:.6g}, {count} vehicles are on the {self.plugs[key]} "
                         f"plugs of {key[1]:g} kW at {key[0]}."
                     )
-        for site, draws in self.draws.items():
+        by_site = defaultdict(list)
+        for charger, start, end, kw, _ in self.drawn:
+            by_site[charger["site"]].append((start, end, kw))
+        for site, draws in by_site.items():
             steps = sorted([(a, kw) for a, _, kw in draws] + [(b, -kw) for _, b, kw in draws])
             totals = itertools.accumulate(kw for _, kw in steps)
             for ((start, _), (end, _)), kw in zip(itertools.pairwise(steps), totals, strict=False):
                 for row in self.rows["site"][site]:
-                    during = _occurrences(row, start + SLACK, end - SLACK)
+                    during = occurrences(row, start + SLACK, end - SLACK)
                     if during and kw > row["limit_kw"] + SLACK:
                         raise PlanError(
                             f"At minute {during[0][0]:.6g}, the site {site} draws {kw:.6g} kW, "

@@ -121,6 +121,8 @@ class Day(Summarised):
     def write(self, folder: PathLike) -> None:
         """Write day.toml and one CSV per table, for `read_day`. The network is not written."""
         folder = as_path(folder)
+        if (folder / "schedule.toml").exists() or (folder / "scenario.toml").exists():
+            raise ScenarioError(f"{folder} holds another trips.csv, which would be lost.")
         for name in tables.REQUIRED:
             frame = getattr(self, name)
             for column in _TIMES.get(name, ()):

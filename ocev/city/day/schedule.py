@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -73,12 +74,8 @@ class Schedule(Summarised):
 
     def write(self, folder: PathLike) -> None:
         """Write a CSV for each table, the figures as schedule.toml, and routes.geojson."""
-        folder = as_path(folder)
-        if (folder / "vehicle_types.csv").exists() or (folder / "scenario.toml").exists():
-            raise ScenarioError(
-                f"{folder} holds input, whose trips.csv would be lost. Take another."
-            )
-        for name in _SCHEDULE.tables:
+        folder = output_folder(folder)
+        for name in ("routes", "stops", "trips"):  # trips.csv last: alone, it looks like input
             write_csv(getattr(self, name), folder / f"{name}.csv")
         write_text(folder / "routes.geojson", json.dumps(self._geojson()))
         figures = {"format": FORMAT} | {name: float(getattr(self, name)) for name in _FIGURES}
@@ -114,6 +111,14 @@ class Schedule(Summarised):
             "energy cost": amount(self.energy_cost, 0 if self.energy_cost > 100 else 2),
             "cost": f"{self.cost:,.0f} minutes, within {self.gap:.1%} of the best possible",
         }
+
+
+def output_folder(path: PathLike) -> Path:
+    folder = as_path(path)
+    is_other = (folder / "trips.csv").exists() and not (folder / "routes.csv").exists()
+    if is_other or (folder / "vehicle_types.csv").exists():
+        raise ScenarioError(f"{folder} holds input, whose trips.csv would be lost. Take another.")
+    return folder
 
 
 def read_schedule(folder: PathLike, day: Day) -> Schedule:

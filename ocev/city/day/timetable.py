@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import deque
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,26 +16,31 @@ from ocev.city.day.legs import Leg
 
 TRIP_FIGURES = ["leave_minute", "arrive_minute", "minutes", "queue_minutes", "km"]
 TRIP_FIGURES += ["charged_kwh", "arrive_kwh"]
+Stops = Iterator[tuple[float, Any]]  # when a vehicle could plug in, and its visit
+
+
+def _as_booked(vehicles: list[Stops]) -> None:
+    for stops in vehicles:
+        deque(stops, maxlen=0)
 
 
 class Timetable:
     """Follows each vehicle's day. `costs` and `energy_costs` are by vehicle, in minutes."""
 
-    def __init__(self, bookings: Bookings) -> None:
+    def __init__(self, bookings: Bookings, run: Callable[[list[Stops]], None] = _as_booked) -> None:
+        """`run` takes the vehicles through their stops, and may put each off before going on."""
         self._bookings, self._setting, self._p = bookings, bookings.setting, bookings.problem
         self._figures = np.full((len(self._p.trips), len(TRIP_FIGURES)), np.nan)
         self._stops: list[tuple[int, int, float, float, float]] = []
         self._legs: list[tuple[int, float, Leg]] = []
         self.energy_costs = np.zeros(len(self._p.vehicles))
-        for number, plan in enumerate(bookings.now.plans):
-            if plan["served"]:
-                self._follow(number)
+        run([self._follow(n) for n in np.flatnonzero(bookings.now.plans["served"]).tolist()])
         minutes = np.nan_to_num(self._figures[:, TRIP_FIGURES.index("minutes")])
         self.costs = self.energy_costs + np.bincount(
             self._setting.owner, minutes, len(self.energy_costs)
         )
 
-    def _follow(self, number: int) -> None:
+    def _follow(self, number: int) -> Stops:
         p, vehicle, plan = self._p, self._p.vehicles[number], self._bookings.now.plans[number]
         visits = list(self._bookings.now.visits[vehicle["first_visit"] :][: plan["visits"]])
         time, kwh = 0.0, vehicle["start_kwh"]
@@ -60,6 +67,7 @@ class Timetable:
                     kwh -= vehicle["kwh_per_km"] * length
                 if not stops_here:
                     break
+                yield (time if time < ready else time + p.stop_minutes), visit
                 self._charge(number, row, visits.pop(0))
                 busy += max(visit["end"], ready) - max(visit["start"], ready)
                 busy += p.stop_minutes * (visit["start"] >= ready)

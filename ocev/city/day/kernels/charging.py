@@ -147,7 +147,7 @@ def bill(
 ) -> tuple[float, float]:
     """What a stop's energy costs, and what its plug and power are priced at."""
     money, toll = 0.0, _price_total(prices, charger, end) - _price_total(prices, charger, start)
-    if site == NONE and len(periods) == 1:
+    if site == NONE and len(periods) == 1 and periods[0].price == 0:
         return money, toll
     before = minutes_to(pieces, from_kwh)
     for at in range(len(pieces) - 1):

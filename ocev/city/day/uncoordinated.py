@@ -1,0 +1,67 @@
+"""What a day is like without `plan_day`: the two baselines that it is measured against."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+
+import numpy as np
+import pandas as pd
+
+from ocev.city.day.bookings import Bookings
+from ocev.city.day.day import Day
+from ocev.city.day.kernels import charging
+from ocev.city.day.kernels.records import ONE
+from ocev.city.day.planner import to_schedule
+from ocev.city.day.problem import Setting
+from ocev.city.day.schedule import Schedule
+from ocev.city.day.timetable import Stops, Timetable
+
+
+def _empty(day: Day) -> Bookings:
+    setting = Setting(day)
+    return Bookings(setting, setting.chargers["plugs"].to_numpy())
+
+
+def first_come(day: Day) -> Schedule:
+    """Each driver in turn books what is best for them, of what those before have left."""
+    bookings = _empty(day)
+    bookings.book_in_turn(0)
+    return to_schedule(bookings)
+
+
+def each_alone(day: Day) -> tuple[pd.DataFrame, float]:
+    """Each driver keeps to the stops that are best on an empty day, and queues in order of arrival.
+
+    Deadlines may then be missed, so this is no `Schedule`. Returns its table of trips, with the
+    column `late`, and the cost of its energy.
+    """
+    bookings = _empty(day)
+    bookings.now, p, calendar = bookings.alone, bookings.problem, bookings.calendar
+
+    def queue(vehicles: list[Stops]) -> None:
+        waiting: list[tuple] = []
+        ticket = itertools.count()
+
+        def drive_on(stops: Stops) -> None:
+            for time, visit in itertools.islice(stops, 1):
+                heapq.heappush(waiting, (max(time, visit["start"]), next(ticket), visit, stops))
+
+        for stops in vehicles:
+            drive_on(stops)
+        while waiting:
+            time, _, visit, stops = heapq.heappop(waiting)
+            charger = visit["charger"]
+            site = p.chargers[charger]["site"]
+            pieces = p.pieces[p.vehicles[visit["vehicle"]]["type"], charger]
+            amounts = visit["from_kwh"], visit["to_kwh"]
+            start = charging.earliest_start(calendar, charger, site, pieces, *amounts, time, np.inf)
+            start = min(start, max(time, bookings.setting.horizon))  # past it, queues are not kept
+            visit["start"], visit["end"] = start, start + visit["end"] - visit["start"]
+            charging.book(calendar, site, pieces, visit, ONE)
+            drive_on(stops)
+
+    timetable = Timetable(bookings, queue)
+    trips = timetable.trips({}).drop(columns="reason")
+    trips["late"] = trips["arrive_minute"] > day.trips["arrive_by"] + 1e-6
+    return trips, float(timetable.energy_costs.sum() * day.minute_value)

@@ -1,0 +1,67 @@
+"""`ocev plan`: a fleet's day from a shell."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from ocev.city.day.day import Day
+    from ocev.city.day.schedule import Schedule
+
+_REASONS_SHOWN = 10
+
+
+def add_to(commands: Any) -> None:
+    plan = commands.add_parser("plan", help="plan a fleet's day")
+    plan.add_argument("day", metavar="DAY", help="a folder of tables, or a workbook")
+    _add_options(plan)
+    plan.set_defaults(run=_plan)
+
+
+def _add_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--network", required=True, metavar="PATH", help="TNTP, GMNS or GraphML")
+    add("--output", required=True, metavar="DIR", help="gets the tables and routes.geojson")
+    add("--length-unit", metavar="UNIT", help="m, km, ft or mi, where the network does not say")
+    add("--time-unit", metavar="UNIT", help="s, min or h, likewise")
+    add("--crs", help="the system of the network's coordinates, such as EPSG:3435")
+    add("--encoding", help="the code page of files that are not Unicode")
+    add("--chargers", metavar="PATH", help="a published list, added to the day's own")
+    add("--seed", type=int, default=0, metavar="N")
+    add("--effort", type=float, default=1, metavar="X", help="how long to search (default: 1)")
+
+
+def _read(options: argparse.Namespace, paths: list[str]) -> tuple[list[Day], Path]:
+    """The days and the folder to write to, which is refused before any work if it will not do."""
+    from ocev.city.day.schedule import output_folder
+    from ocev.study.day_inputs import read_days
+
+    output = output_folder(options.output)
+    names = "network", "length_unit", "time_unit", "crs", "chargers", "encoding"
+    days = read_days(paths, **{name: getattr(options, name) for name in names})
+    output.mkdir(parents=True, exist_ok=True)
+    return days, output
+
+
+def _report(schedule: Schedule, folder: Path) -> None:
+    print(schedule)
+    dropped = schedule.trips[~schedule.trips["served"]]
+    for name, reason in dropped[["id", "reason"]].head(_REASONS_SHOWN).to_numpy():
+        print(f"Trip {name} is not served. {reason}")
+    if len(dropped) > _REASONS_SHOWN:
+        print(f"trips.csv has the reasons for {len(dropped) - _REASONS_SHOWN:,} more.")
+    print(f"The schedule has passed its check, and is in {folder}.")
+
+
+def _plan(options: argparse.Namespace) -> int:
+    from ocev.city.day.planner import plan_day
+
+    (day,), output = _read(options, [options.day])
+    print(day, flush=True)
+    schedule = plan_day(day, options.seed, effort=options.effort, progress=True)
+    schedule.write(output)
+    _report(schedule, output)
+    return 0
