@@ -35,6 +35,7 @@ _HOMES = {
     "city.day.schedule": ["Schedule", "read_schedule"],
     "city.day.planner": ["plan_day"],
     "city.day.checker": ["check_day"],
+    "city.siting.choice": ["site_chargers"],
     "study.sweeps": ["sweep"],
 }
 _MODULES = ("examples", "plots", "reference", "study")
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from ocev.city.exports import write_flows as write_flows
     from ocev.city.formats.detect import read_network as read_network
     from ocev.city.network import Network as Network
+    from ocev.city.siting.choice import site_chargers as site_chargers
     from ocev.errors import ConvergenceWarning as ConvergenceWarning
     from ocev.errors import DataWarning as DataWarning
     from ocev.errors import InfeasibleError as InfeasibleError

@@ -4,7 +4,7 @@ Read `maps.py` first: it draws the paper's figures, on the `Canvas` of `canvas.p
 """
 
 from ocev.plots.charts import convergence, feeder_load, station_load, timeline
-from ocev.plots.day import day_map, plugs_over_time, power_over_time, vehicle_charge
+from ocev.plots.day import day_map, plugs_over_time, power_over_time, siting_map, vehicle_charge
 from ocev.plots.maps import bottlenecks, charge_groups, flow_maps, flows, overview, snapshots
 from ocev.plots.motion import animate, slider
 from ocev.plots.style import groups_of, subplots
@@ -22,6 +22,7 @@ __all__ = [
     "overview",
     "plugs_over_time",
     "power_over_time",
+    "siting_map",
     "slider",
     "snapshots",
     "station_load",

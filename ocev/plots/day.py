@@ -1,9 +1,9 @@
-"""A fleet's day: its plugs, its power, its map, and one vehicle's charge."""
+"""A fleet's day: its plugs, its power, its maps, and one vehicle's charge."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,10 @@ from ocev.plots.style import (
     styled,
 )
 
-_MAX_CHARGERS, _MAX_SITES = 24, 3
+if TYPE_CHECKING:
+    from ocev.city.siting.choice import Choice
+
+_MAX_CHARGERS, _MAX_SITES, _MAX_NAMES = 24, 3, 12
 _LARGEST_AREA = 900
 _BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 
@@ -121,7 +124,7 @@ def power_over_time(
     return figure
 
 
-def streets(schedule: Schedule, ax: Axes | None) -> tuple[Any, Axes, Canvas]:
+def _streets(schedule: Schedule, ax: Axes | None) -> tuple[Any, Axes, Canvas]:
     """The network, painted with the number of trips on each road."""
     network = schedule.day.network
     roads = network.links[["from", "to"]].drop_duplicates()
@@ -137,13 +140,13 @@ def streets(schedule: Schedule, ax: Axes | None) -> tuple[Any, Axes, Canvas]:
     return figure, ax, canvas
 
 
-def discs(
+def _discs(
     ax: Axes, canvas: Canvas, amounts: pd.Series, colour: str, label: str, unit: str
 ) -> list[Line2D]:
     """A disc for the amount at each node. Returns its entry for the legend."""
     if amounts.empty:
         return []
-    area = _LARGEST_AREA / max(len(amounts) / 7, 1) / amounts.max()
+    area = _LARGEST_AREA / max(len(amounts) / 12, 1) / amounts.max()
     at = canvas.xy[canvas.rows(amounts.index)].T
     ax.scatter(*at, s=area * amounts, color=colour, edgecolors="white", alpha=0.9, zorder=2.5)
     sample = float(f"{amounts.max() / 2:.1g}")
@@ -153,15 +156,36 @@ def discs(
 @styled
 def day_map(schedule: Schedule, *, ax: Axes | None = None) -> Figure:
     """Where the fleet drives, and where it charges."""
-    figure, ax, canvas = streets(schedule, ax)
+    figure, ax, canvas = _streets(schedule, ax)
     kwh = schedule.stops.groupby("node")["kwh"].sum()
-    keys = [key("s", BLACK, "charger", 5, True), *discs(ax, canvas, kwh, ORANGE, "charged", "kWh")]
-    if len(kwh) <= 12:
-        for name, at in zip(kwh.index, canvas.xy[canvas.rows(kwh.index)], strict=True):
-            box = {"color": "white", "alpha": 0.75, "pad": 1}
-            ax.annotate(plain(name), at, (9, 7), textcoords="offset points", size=9, bbox=box)
+    keys = [key("s", BLACK, "charger", 5, True), *_discs(ax, canvas, kwh, ORANGE, "charged", "kWh")]
+    for node in kwh.index if len(kwh) <= _MAX_NAMES else ():
+        _label(ax, canvas, node, plain(node))
     legend_below(ax, keys)
     return figure
+
+
+@styled
+def siting_map(choice: Choice, *, ax: Axes | None = None) -> Figure:
+    """What to build, over the roads that the fleet then drives."""
+    figure, ax, canvas = _streets(choice.schedule, ax)
+    new = choice.chargers
+    power = (new["kw"] * new["plugs"]).groupby(new["node"]).sum()
+    keys = [key("s", BLACK, "charger", 5, True), *_discs(ax, canvas, power, RED, "new", "kW")]
+    if len(power) <= _MAX_NAMES:
+        for node, rows in new.groupby("node"):
+            kinds = (
+                f"{plugs} × {kw:g} kW" for plugs, kw in rows[["plugs", "kw"]].itertuples(False)
+            )
+            _label(ax, canvas, node, "\n".join([plain(node), *kinds]))
+    legend_below(ax, keys)
+    return figure
+
+
+def _label(ax: Axes, canvas: Canvas, node: Any, text: str) -> None:
+    box = {"color": "white", "alpha": 0.75, "pad": 1}
+    at = canvas.xy[canvas.number[node]]
+    ax.annotate(text, at, (13, 9), textcoords="offset points", size=9, bbox=box)
 
 
 @styled

@@ -1,4 +1,4 @@
-"""`ocev plan`: a fleet's day from a shell."""
+"""`ocev plan` and `ocev site`: a fleet's day, and where to build chargers, from a shell."""
 
 from __future__ import annotations
 
@@ -18,7 +18,15 @@ def add_to(commands: Any) -> None:
     plan = commands.add_parser("plan", help="plan a fleet's day")
     plan.add_argument("day", metavar="DAY", help="a folder of tables, or a workbook")
     _add_options(plan)
-    plan.set_defaults(run=_plan)
+    plan.set_defaults(run=_plan, from_scratch=False)
+
+    site = commands.add_parser("site", help="choose where to build chargers")
+    site.add_argument("days", nargs="+", metavar="DAY", help="as for plan; one or more")
+    site.add_argument("--budget", required=True, type=float, metavar="MONEY")
+    site.add_argument("--candidates", metavar="PATH", help="default: the first day's own table")
+    site.add_argument("--from-scratch", action="store_true", help="ignore the days' own chargers")
+    _add_options(site)
+    site.set_defaults(run=_site)
 
 
 def _add_options(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +48,7 @@ def _read(options: argparse.Namespace, paths: list[str]) -> tuple[list[Day], Pat
     from ocev.study.day_inputs import read_days
 
     output = output_folder(options.output)
-    names = "network", "length_unit", "time_unit", "crs", "chargers", "encoding"
+    names = "network", "length_unit", "time_unit", "crs", "chargers", "encoding", "from_scratch"
     days = read_days(paths, **{name: getattr(options, name) for name in names})
     output.mkdir(parents=True, exist_ok=True)
     return days, output
@@ -64,4 +72,24 @@ def _plan(options: argparse.Namespace) -> int:
     schedule = plan_day(day, options.seed, effort=options.effort, progress=True)
     schedule.write(output)
     _report(schedule, output)
+    return 0
+
+
+def _site(options: argparse.Namespace) -> int:
+    from ocev.city.siting.choice import site_chargers
+    from ocev.study.day_inputs import find_candidates
+    from ocev.support.files import write_csv
+
+    candidates = find_candidates(options.candidates, options.days[0], options.encoding)
+    days, output = _read(options, options.days)
+    choice = site_chargers(
+        days, candidates, options.budget, options.seed, effort=options.effort, progress=True
+    )
+    write_csv(choice.chargers, output / "new_chargers.csv")
+    print(choice, choice.chargers.to_string(index=False) * bool(len(choice.chargers)), sep="\n")
+    for number, schedule in enumerate(choice.schedules, 1):
+        folder = output / f"day_{number}" if len(days) > 1 else output
+        schedule.write(folder)
+        write_csv(schedule.day.chargers, folder / "all_chargers.csv")
+        _report(schedule, folder)
     return 0

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import pandas as pd
-
 from ocev.city.chargers import read_chargers
-from ocev.city.day.day import Day, read_day
+from ocev.city.day.day import Day, read_day, with_chargers
 from ocev.city.formats.detect import read_network
+from ocev.city.siting.candidates import REQUIRED
 from ocev.errors import ScenarioError
-from ocev.support.files import shipped
+from ocev.model.table import Table
+from ocev.model.table_files import as_table, find_file
+from ocev.support.files import as_path, shipped
 
 MADE_UP = shipped("data") / "made_up_day"
 
@@ -23,8 +24,12 @@ def read_days(
     crs: str | None = None,
     chargers: str | None = None,
     encoding: str | None = None,
+    from_scratch: bool | None = False,
 ) -> list[Day]:
-    """None stands for the made-up day, or its streets. `chargers` join each day's own."""
+    """None stands for the made-up day, or its streets. `chargers` join each day's own.
+
+    `from_scratch` leaves those out; None does so only on the made-up day.
+    """
     if network and not paths[0]:
         raise ScenarioError("A network needs a day to go with it: give the path of its tables.")
     streets = read_network(
@@ -35,9 +40,17 @@ def read_days(
     except ScenarioError as error:
         advice = " No network was given, so the made-up streets were taken." * (not network)
         raise ScenarioError(f"{error}{advice}") from None
+    if not paths[0] if from_scratch is None else from_scratch:
+        days = [day.replace(chargers=None) for day in days]
     if chargers:
         listed = read_chargers(chargers, streets, encoding=encoding)
-        for number, day in enumerate(days):
-            both = [day.chargers, day.replace(chargers=listed).chargers]
-            days[number] = day.replace(chargers=pd.concat([t for t in both if len(t)] or both[:1]))
+        days = [with_chargers(day, listed) for day in days]
     return days
+
+
+def find_candidates(path: str | None, day: str | None, encoding: str | None = None) -> Table:
+    """From `path`, or else the day's own table of that name: a file in its folder, or a sheet."""
+    source = as_path(path or day or MADE_UP)
+    if source.is_dir() and not (source := find_file(source, "candidates") or source).is_file():
+        raise ScenarioError(f"{source} has no candidates.csv. Add it, or give the table's path.")
+    return as_table("candidates", source, REQUIRED, encoding)

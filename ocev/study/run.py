@@ -96,9 +96,20 @@ class Run:
             text = json.dumps(parameters.portable(record), indent=1, default=str)
             write_text(self.path("data", f"{self.name}.{RECORD}.json"), text + "\n")
 
-    def sweep(self, notebook: str, grid: Mapping[str, Iterable[Any]]) -> pd.DataFrame:
-        """Run `ocev.sweep` under this run's folder. Raises if a point's status is failed."""
-        table = sweep(notebook, grid, output=self.path("runs", self.name))
+    def sweep(
+        self,
+        notebook: str,
+        grid: Mapping[str, Iterable[Any]],
+        scheduler: str | None = None,
+        part: str = "",
+    ) -> pd.DataFrame:
+        """Run `ocev.sweep` under this run's folder. Raises if a point's status is failed.
+
+        A run with several sweeps names each `part`.
+        """
+        table = sweep(
+            notebook, grid, output=self.path("runs", self.name, part), scheduler=scheduler
+        )
         if len(failed := table.query("status == 'failed'")):
             raise RuntimeError(
                 f"{len(failed)} points failed, the first with {failed['reason'].iloc[0]}"

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import mmap
 import os
+
+import numpy as np
 
 from ocev.errors import ScenarioError
 
@@ -36,6 +40,15 @@ def require_memory(size: float, what: str, advice: str = _COARSEN) -> None:
             f"{memory_limit() / 1e9:g} GB. {advice} Or raise the limit with the environment "
             "variable OCEV_MEMORY_GB."
         )
+
+
+def sparsely_used(shape: tuple[int, int], kind: type) -> np.ndarray:
+    """An array that takes memory only where it is written. NumPy's own takes 2 MB at a time."""
+    count = shape[0] * shape[1]
+    pages = mmap.mmap(-1, max(count * np.dtype(kind).itemsize, 1), access=mmap.ACCESS_COPY)
+    with contextlib.suppress(AttributeError, OSError):  # only Linux has huge pages to refuse
+        pages.madvise(mmap.MADV_NOHUGEPAGE)
+    return np.frombuffer(pages, kind, count).reshape(shape)
 
 
 def _setting(name: str, default: float) -> float:

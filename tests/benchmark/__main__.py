@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 import comparison
+import days
 import scaling
 import targets
 
@@ -17,6 +18,9 @@ SECTIONS = {
     "answers": targets.answers,
     "scaling": lambda: scaling.run(DOCS / "scaling.png"),
     "rivals": comparison.run,
+    "days": days.plans,
+    "peers": days.peers,
+    "siting": days.siting,
 }
 
 
@@ -25,21 +29,26 @@ def markdown(rows):
     return "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
 
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
-chosen = parser.parse_args().sections or list(SECTIONS)
-if unknown := set(chosen) - set(SECTIONS):
-    parser.error(f"there is no section {min(unknown)}")
-if not targets.real_networks():
-    print("OCEV_DATA names no folder with scenarios/: real networks are left out, and so the")
-    print("page is not rewritten.")
-os.environ.setdefault("OCEV_THREADS", "2")
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
+    chosen = parser.parse_args().sections or list(SECTIONS)
+    if unknown := set(chosen) - set(SECTIONS):
+        parser.error(f"there is no section {min(unknown)}")
+    if not targets.real_networks():
+        print("OCEV_DATA names no folder with scenarios/: real networks are left out, and so the")
+        print("page is not rewritten.")
+    os.environ.setdefault("OCEV_THREADS", "2")
 
-for name in chosen:
-    table = markdown(SECTIONS[name]())
-    print(f"\n{table}", flush=True)
-    if targets.real_networks():
-        page = DOCS / "performance.md"
-        block = rf"(?s)(<!-- {name} -->\n).*?(<!-- end -->)"
-        text = re.sub(block, lambda m, t=table: f"{m[1]}\n{t}\n{m[2]}", page.read_text("utf-8"))
-        page.write_text(text, "utf-8")
+    for name in chosen:
+        table = markdown(SECTIONS[name]())
+        print(f"\n{table}", flush=True)
+        if targets.real_networks():
+            page = DOCS / "performance.md"
+            block = rf"(?s)(<!-- {name} -->\n).*?(<!-- end -->)"
+            text = re.sub(block, lambda m, t=table: f"{m[1]}\n{t}\n{m[2]}", page.read_text("utf-8"))
+            page.write_text(text, "utf-8")
+
+
+if __name__ == "__main__":
+    main()

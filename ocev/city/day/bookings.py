@@ -48,7 +48,7 @@ class Bookings:
         empty = self.setting.calendar(self.plugs)
         self.prices = lattice.find_prices(self.problem, empty, self.alone, report)
 
-    def book_in_turn(self, weight: float) -> None:
+    def book_in_turn(self, weight: float, budget: int = _LABELS_TO_BOOK) -> None:
         """Book everyone anew, in the order of first wanting a plug, at so much of the prices."""
         self._cancel_all()
         first = np.full(len(self.now.plans), np.inf)
@@ -57,12 +57,14 @@ class Bookings:
         np.minimum.at(
             first, stops["vehicle"], np.maximum(stops["start"], departs[stops["vehicle"]])
         )
-        self.book(self.active[np.argsort(first[self.active], kind="stable")], weight)
-
-    def book(self, order: np.ndarray, weight: float) -> None:
-        """Book these vehicles, which have no bookings, one after the other."""
-        self._set_query(fleet.SHORTLIST, _LABELS_TO_BOOK, weight)
+        order = self.active[np.argsort(first[self.active], kind="stable")]
+        self._set_query(fleet.SHORTLIST, budget, weight)
         self._insert(self.now, order, self.alone.plans["served"], True)
+
+    @property
+    def work(self) -> int:
+        """The steps of all searches so far: a measure of time that is the same on any machine."""
+        return int(self._scratch.query["work"][0])
 
     def improve(self, work: float, seed: int, advance: Callable[[float], None]) -> None:
         """Rebook neighbours, while cooling down. `advance` is told each share of the work done."""

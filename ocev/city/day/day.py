@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import re
+import warnings
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ import pandas as pd
 from ocev.city.chargers import Chargers
 from ocev.city.day import tables, times
 from ocev.city.network import Network, checked
-from ocev.errors import ScenarioError, warn
+from ocev.errors import DataWarning, ScenarioError, warn
 from ocev.model import schema
 from ocev.model.bundle import Bundle
 from ocev.model.table import Table
@@ -116,7 +118,10 @@ class Day(Summarised):
     def replace(self, **changed: Any) -> Day:
         """A copy with other tables or settings, as in ``day.replace(chargers=None)``."""
         kept = {name: getattr(self, name) for name in ("network", *tables.REQUIRED, *SETTINGS)}
-        return Day(**kept | changed)
+        with warnings.catch_warnings():
+            for note in self.notes:  # these have been given once
+                warnings.filterwarnings("ignore", re.escape(note), DataWarning)
+            return Day(**kept | changed)
 
     def write(self, folder: PathLike) -> None:
         """Write day.toml and one CSV per table, for `read_day`. The network is not written."""
@@ -156,6 +161,12 @@ def read_day(path: PathLike, network: Network, *, encoding: str | None = None) -
     return Day(network, **arguments)
 
 
+def with_chargers(day: Day, more: Any) -> Day:
+    """With more chargers beside its own, in any form that `Day` takes."""
+    both = [day.chargers, day.replace(chargers=more).chargers]
+    return day.replace(chargers=pd.concat([part for part in both if len(part)] or both[:1]))
+
+
 def as_day_table(name: str, source: Any, required: Any) -> Table:
     """As any other table, where a path's errors go by the file's name."""
     is_absent = source is None or (not isinstance(source, str | os.PathLike) and not len(source))
@@ -164,7 +175,7 @@ def as_day_table(name: str, source: Any, required: Any) -> Table:
 
 def _warn_of_gaps(tariffs: pd.DataFrame, notes: list[str]) -> None:
     for name, rows in tariffs[tariffs["daily"]].groupby("tariff", sort=False):
-        ends = rows["to"].to_numpy()[:, None] % times.DAY
+        ends = (rows["to"].to_numpy()[:, None] + 1e-6) % times.DAY
         covered = (ends - rows["from"].to_numpy()) % times.DAY < (
             rows["to"] - rows["from"]
         ).to_numpy()

@@ -24,7 +24,8 @@ from ocev.errors import ScenarioError, warn
 from ocev.model import schema
 from ocev.support.progress import Progress
 
-WORK_A_TRIP, LEAST_WORK = 80_000, 4e6  # of step 4, counted in steps of the vehicles' searches
+# Step 4 works as much as booking everyone so many times, within these counts of search steps.
+_ROUNDS, _WORK_A_TRIP, _LEAST_WORK = 50, np.array([80_000, 250_000]), 4e6
 _PRICE_WEIGHTS = (1.0, 0.5)
 
 Report = Callable[[str], None]
@@ -50,15 +51,19 @@ def plan_day(
     """
     seed, effort = schema.whole("seed", seed), schema.number("effort", effort)
     with Progress(progress, "Finding the ways between the chargers") as status:
-        setting = Setting(require_day(day))
-        bookings = Bookings(setting, setting.chargers["plugs"].to_numpy())
-        _warn_of_weak_sites(bookings)
-        coordinate(bookings, seed, effort, status.update)
-        status.update("Bounding and checking")
-        return to_schedule(bookings)
+        return plan(require_day(day), seed, effort, status.update)
 
 
-def require_day(day: Day) -> Day:
+def plan(day: Day, seed: int, effort: float, report: Report) -> Schedule:
+    setting = Setting(day)
+    bookings = Bookings(setting, setting.chargers["plugs"].to_numpy())
+    _warn_of_weak_sites(bookings)
+    coordinate(bookings, seed, effort, report)
+    report("Bounding and checking")
+    return to_schedule(bookings)
+
+
+def require_day(day: object) -> Day:
     if not isinstance(day, Day):
         raise ScenarioError(f"Expected a Day, not a {type(day).__name__}. See ocev.read_day.")
     return day
@@ -66,7 +71,9 @@ def require_day(day: Day) -> Day:
 
 def coordinate(bookings: Bookings, seed: int, effort: float, report: Report) -> None:
     """Steps 2 to 4. If no vehicle is in another's way, there is nothing to price or improve."""
+    before = bookings.work
     bookings.book_in_turn(0)
+    a_round = bookings.work - before
     if bookings.total() <= bookings.total(bookings.alone) + 1e-6:
         return
     best, least = bookings.snapshot(), bookings.total()
@@ -77,7 +84,7 @@ def coordinate(bookings: Bookings, seed: int, effort: float, report: Report) -> 
             best, least = bookings.snapshot(), bookings.total()
     bookings.restore(best)
     trips = bookings.alone.plans["served"][bookings.active].sum()
-    work = effort * max(WORK_A_TRIP * trips, LEAST_WORK)
+    work = effort * max(np.clip(_ROUNDS * a_round, *(trips * _WORK_A_TRIP)), _LEAST_WORK)
     bookings.improve(work, seed, lambda share: report(f"Improving: {share:.0%}"))
 
 

@@ -32,6 +32,8 @@ class Setting:
         The row of the day's trips that each of the problem's is.
     nodes
         The row of the network's nodes that each place is. Those of chargers come first.
+    limits
+        For each site, the times from which its limits hold, and those in watts.
     horizon
         In minutes: nobody charges later.
     """
@@ -67,6 +69,7 @@ class Setting:
         )
         at, origins, destinations = np.split(places, np.cumsum([len(e) for e in ends[:2]]))
         self.charger_records = self._chargers(at)
+        self.limits = [self._limit(site) for site in self.sites]
         self.trip_records = self._trips(origins, destinations)
         self.direct = self._direct(self.nodes[origins], self.nodes[destinations])
         roots = self.nodes[: at.max(initial=-1) + 1]
@@ -109,16 +112,15 @@ class Setting:
         )
 
     def calendar(self, plugs: np.ndarray) -> Calendar:
-        """An empty day, with space for every stop at one charger. Unused pages cost nothing."""
-        limits = [self._limit(site) for site in self.sites]
+        """An empty day, with space for every stop to be at one charger."""
+        limits = self.limits
         stops = int((self.vehicles["end_visit"] - self.vehicles["first_visit"]).sum())
         width = 2 * stops * (self.pieces.shape[2] if limits else 1) + 8
         width += max((len(times) for times, _ in limits), default=0)
         rows = [([-np.inf, self.horizon], [count, 0]) for count in plugs] + limits
         shape = len(rows), width
-        calendar = Calendar(
-            np.empty(shape), np.empty(shape, np.int64), np.zeros(len(rows), np.int64)
-        )
+        arrays = (machine.sparsely_used(shape, kind) for kind in (np.float64, np.int64))
+        calendar = Calendar(next(arrays), next(arrays), np.zeros(len(rows), np.int64))
         for row, (times, room) in enumerate(rows):
             calendar.size[row] = len(times)
             calendar.times[row, : len(times)], calendar.room[row, : len(times)] = times, room

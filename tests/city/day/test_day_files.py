@@ -78,6 +78,13 @@ def test_a_bad_row_is_named(changed, message):
         line(**changed)
 
 
+def test_a_gap_in_a_tariff_is_warned_of_once():
+    tariffs = {"tariff": ["t"], "from": ["22:00"], "to": ["6:00"], "price_per_kwh": [0.1]}
+    with pytest.warns(ocev.DataWarning, match="no price just after 06:00") as caught:
+        line(tariffs=tariffs).replace(floor_kwh=1)
+    assert len(caught) == 1
+
+
 def test_places_by_coordinates_and_chargers_from_a_list():
     day = line()
     nodes = day.network.nodes.assign(x=8 + 0.1 * np.arange(5), y=50.0).set_index("node")

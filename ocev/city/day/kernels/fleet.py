@@ -142,8 +142,8 @@ def improve(
     no larger than about `temperature`.
     """
     query = s.query[0]
-    query.work, query.width, query.budget = 0, SHORTLIST, _LABELS_TO_REBOOK
-    while query.work < work:
+    enough, query.width, query.budget = query.work + work, SHORTLIST, _LABELS_TO_REBOOK
+    while query.work < enough:
         query.work += 50
         seed = active[_below(state, len(active))]
         for _ in range(_below(state, 8)):  # mostly one of the worse off

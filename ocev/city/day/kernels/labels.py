@@ -55,6 +55,7 @@ _ALIKE = 1e-3  # minutes: a label does not escape being dominated by its tie-bre
 _SHORTEST_FILL = 1 - 1e-6  # minutes: no gap shorter than this is worth plugging in for
 _WINDOWS = 4  # gaps in the calendar, or periods of the tariff, tried for a part of the charge
 _PERIODS = 48
+_WORK_A_LABEL = 150  # where few labels dominate others, comparing them uses up the budget first
 MAX_OFFERS = 64
 
 
@@ -82,12 +83,15 @@ def search(p: Problem, calendar: Calendar, prices: Prices, s: Scratch) -> int:
     first.kwh, first.cost, first.rank = vehicle.start_kwh, 0.0, 0.0
     query.labels, query.best, query.bound = 1, NONE, math.inf
     query.queued = heap.push(s.queue, ZERO, -math.inf, ZERO)
+    enough = query.work + _WORK_A_LABEL * query.budget
     while query.queued and query.labels < query.budget:
         estimate, number, query.queued = heap.pop(s.queue, query.queued)
         if estimate >= query.bound - TINY:
             break
         if s.labels[number].rank < math.inf:
             _expand(p, calendar, prices, s, number)
+        if query.work > enough:
+            query.labels = max(query.labels, query.budget)
     return query.best
 
 
