@@ -66,3 +66,5 @@ def test_the_readmes_examples_run_as_pasted(tmp_path, monkeypatch):
     examples = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"))
     exec("\n".join(examples), names := {})
     assert names["plan"].cost == 51_400
+    assert names["schedule"].trips["served"].sum() == 300
+    assert names["schedule"].stops["kwh"].sum() == pytest.approx(3950, abs=50)

@@ -9,6 +9,7 @@ import nbformat
 import pandas as pd
 import pytest
 import released_program
+import tiny_days
 from conftest import ROOT
 
 import ocev
@@ -140,3 +141,14 @@ def test_a_released_sweep_folder_takes_more_points_and_loses_none(tmp_path):
     assert new["cost"][1] == pytest.approx(old["cost"][1], rel=1e-6)
     for point in old["folder"]:
         assert nbformat.read(folder / point / "notebook.ipynb", 4).cells
+
+
+def test_a_stored_day_and_its_schedule_open_whole():
+    day = ocev.read_day(STORED / "day_1", tiny_days.line().network)
+    schedule = ocev.read_schedule(STORED / "schedule_1", day)
+    assert (day.minute_value, day.stop_minutes, day.floor_kwh) == (0.4, 2, 1)
+    assert day.trips["depart"].tolist() == [480, 600.5, 480]
+    assert day.tariffs[["from", "to"]].to_numpy().tolist() == [[1320, 1800], [360, 1320]]
+    assert [len(day.curves), len(day.sites), len(schedule.stops)] == [1, 1, 2]
+    assert schedule.trips["served"].tolist() == [True, True, False]
+    assert ocev.check_day(day, schedule) == pytest.approx(schedule.cost)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import unicodedata
 import warnings
 from typing import Any
 
@@ -106,6 +107,9 @@ class Day(Summarised):
         known = {name: read[name + "s"][name] for name in ("curve", "site", "tariff")}
         read["chargers"] = tables.chargers(given["chargers"], network, known, notes)
         _warn_of_gaps(read["tariffs"], notes)
+        for name, listed in known.items():
+            used = {*read["chargers"][name], *(types["curve"] if name == "curve" else ())}
+            _warn_of_lookalikes(name, listed, used, notes)
         vars(self).update(
             network=network,
             minute_value=schema.number("minute_value", minute_value, above=True),
@@ -171,6 +175,14 @@ def as_day_table(name: str, source: Any, required: Any) -> Table:
     """As any other table, where a path's errors go by the file's name."""
     is_absent = source is None or (not isinstance(source, str | os.PathLike) and not len(source))
     return Table(name, pd.DataFrame()) if is_absent else as_table(name, source, required)
+
+
+def _warn_of_lookalikes(kind: str, listed: pd.Series, used: set[str], notes: list[str]) -> None:
+    """A mistyped name would take a row from its curve, site or tariff."""
+    letters = {re.sub(r"\W", "", name).casefold(): name for name in sorted(used)}
+    for name in sorted(set(listed) - used):
+        if meant := letters.get(re.sub(r"\W", "", unicodedata.normalize("NFKC", name)).casefold()):
+            warn(f"Nothing uses the {kind} {name!r}. Did you mean {meant!r}?", notes)
 
 
 def _warn_of_gaps(tariffs: pd.DataFrame, notes: list[str]) -> None:

@@ -32,6 +32,11 @@ _SCHEDULE = Bundle(
     needed=("trips", "stops", "routes"),
     settings=dict.fromkeys(_FIGURES, float),
 )
+_COLUMNS = (
+    *("id", "vehicle", "served", "reason", "leave_minute", "arrive_minute", "minutes"),
+    *("queue_minutes", "km", "charged_kwh", "arrive_kwh", "node", "kw", "start_minute"),
+    *("end_minute", "kwh", "curve", "site", "tariff", "minute", "from", "to"),
+)
 _NAMES = ("id", "vehicle", "node", "from", "to")
 _TEXTS = ("reason", "curve", "site", "tariff")
 
@@ -129,7 +134,7 @@ def read_schedule(folder: PathLike, day: Day) -> Schedule:
     known = {"id": day.trips["id"], "vehicle": day.trips["vehicle"]}
     known |= dict.fromkeys(["node", "from", "to"], day.network.nodes["node"])
     frames = {
-        name: pd.DataFrame({column: _column(table, column, known) for column in table.frame})
+        name: pd.DataFrame({c: _column(table, c, known) for c in _COLUMNS if c in table})
         for name, table in tables.items()
     }
     return Schedule(day=day, **frames, **figures)

@@ -162,6 +162,8 @@ def spans(
     table.refuse(~dated & ~(np.isfinite(start) & (start >= 0)), "from", "must not be negative.")
     daily = table.flags("daily", True) & ~dated & (start < DAY)
     finish(table, [], notes)
+    if dated.any() and not (dated & (end > 0) & (start < MAX_DAYS * DAY)).any():
+        warn(f"{table.name}: none of its dates falls on the days of the trips.", notes)
     start, end = (np.clip(values, 0, (MAX_DAYS + 7) * DAY) for values in (start, end))
     return frame.assign(**{"from": start, "to": end, "daily": daily})[end > start].reset_index(
         drop=True

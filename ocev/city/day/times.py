@@ -20,6 +20,8 @@ _CLOCK = re.compile(
     r"(\d{1,3})(?:[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.? ?m\.?)?(?: uhr)?"
 )
 _DURATION = re.compile(r"(\d+) days?,? (\d.*)")  # as pandas writes 25:10
+_LOCAL_DATE = re.compile(r"(\d{1,4})([./ -])(\d\d?|[a-z]{3,9})\2(\d{1,4})(?:,? (\d\d?:.*))?")
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _SERIAL_EPOCH, _LEAST_SERIAL = dt.datetime(1899, 12, 30), 25_000  # a spreadsheet's dates
 _FORMS = "Write it as 7:05, 07:05:30, 7:05 AM, 25:10 or 2030-05-01T07:05."
 
@@ -52,7 +54,11 @@ def first_midnight(columns: list[Times]) -> dt.datetime | None:
 
 def read_times(table: Table, *columns: str) -> list[Times]:
     """The columns are read together, as together they show what a bare number stands for."""
-    cells = {column: [_parse(cell) for cell in table.cells(column).tolist()] for column in columns}
+    given = {column: table.cells(column).tolist() for column in columns}
+    cells = {column: [_parse(cell, True) for cell in own] for column, own in given.items()}
+    if any(isinstance(cell, str) and "/" in cell for own in given.values() for cell in own):
+        other = {column: [_parse(cell, False) for cell in own] for column, own in given.items()}
+        cells = min(cells, other, key=_implausibility)
     bare = {}
     for column, parsed in cells.items():
         table.refuse(np.array([p is None for p in parsed]), column, f"is not a time. {_FORMS}")
@@ -75,6 +81,32 @@ def read_times(table: Table, *columns: str) -> list[Times]:
     ]
 
 
+def _implausibility(cells: dict[str, list[Any]]) -> tuple[int, int]:
+    """Is 3/2 in March or in February? The right reading keeps the dates together."""
+    every = [value for parsed in cells.values() for value in parsed]
+    days = [value.toordinal() for value in every if isinstance(value, dt.datetime)] or [0]
+    return sum(value is None for value in every), max(days) - min(days)
+
+
+def _local_date(text: str, day_first: bool) -> Any:
+    """A date and time as a spreadsheet saves them, or None."""
+    if not (found := _LOCAL_DATE.fullmatch(text)):
+        return None
+    first, mark, second, last, rest = found.groups()
+    second = _MONTHS.index(second[:3]) + 1 if second[:3] in _MONTHS else second
+    if len(first) == 4:
+        parts = first, second, last
+    else:
+        by_day = day_first or mark != "/" or isinstance(second, int)
+        parts = (last, second, first) if by_day else (last, first, second)
+    minutes = _parse(rest or "0:00", day_first)
+    try:
+        year, month, day = map(int, parts)
+        return dt.datetime(year + 2000 * (year < 100), month, day) + dt.timedelta(minutes=minutes)
+    except (ValueError, TypeError):
+        return None
+
+
 def _unit_of_bare_numbers(table: Table, bare: dict[str, tuple[list[int], np.ndarray]]) -> float:
     """In minutes. Small fractions are a spreadsheet's days, and other numbers are minutes."""
     small = np.concatenate([[], *(values[values < _LEAST_SERIAL] for _, values in bare.values())])
@@ -91,7 +123,7 @@ def _unit_of_bare_numbers(table: Table, bare: dict[str, tuple[list[int], np.ndar
     return 1.0
 
 
-def _parse(cell: Any) -> Any:
+def _parse(cell: Any, day_first: bool) -> Any:
     """Minutes, a date and time, NaN for a blank, ... for a bare number, or else None."""
     if not (text := " ".join(label(cell).lower().split())) or text in ("nat", "n/a", "nan"):
         return math.nan
@@ -110,7 +142,7 @@ def _parse(cell: Any) -> Any:
     try:
         moment = dt.datetime.fromisoformat(re.sub(r"[ t](\d:)", r" 0\1", text).upper())
     except ValueError:
-        return None
+        return _local_date(text, day_first)
     if moment.year > 1900:
         return moment
     # A spreadsheet's time past 24:00 comes as a date at the start of its calendar.

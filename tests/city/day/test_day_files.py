@@ -43,9 +43,28 @@ def test_times(written, minutes):
     assert line({"depart": [written]}).trips["depart"].item() == minutes
 
 
-def test_dates_count_from_the_first_midnight():
-    day = line({"depart": ["2026-03-03T00:30", "2026-03-02T23:00"]})
-    assert day.trips["depart"].tolist() == [1470, 1380]
+@pytest.mark.parametrize(
+    "departs",
+    [
+        ["2026-03-03T00:30", "2026-03-02T23:00"],
+        ["3/3/2026 12:30 AM", "3/2/2026 11:00 PM"],
+        ["03/03/2026 00:30", "02/03/2026 23:00"],
+        ["03.03.26 00:30", "02.03.26 23:00:00"],
+        ["2026/03/03 0:30", "2026/03/02 23:00"],
+        ["3 Mar 2026 00:30", "2-Mar-2026 23:00"],
+    ],
+)
+def test_dates_count_from_the_first_midnight(departs):
+    assert line({"depart": departs}).trips["depart"].tolist() == [1470, 1380]
+
+
+def test_rows_that_would_be_lost_are_warned_of():
+    sites = {"site": ["yard", "Yard."], "limit_kw": [70, 60]}
+    with pytest.warns(ocev.DataWarning, match="Nothing uses the site 'Yard.'"):
+        line(chargers={"site": "yard"}, sites=sites)
+    sites = {"site": ["yard"], "limit_kw": [70], "from": ["2026-01-01 08:00"]}
+    with pytest.warns(ocev.DataWarning, match="none of its dates"):
+        line({"depart": "2026-03-02 08:00"}, sites=sites)
 
 
 DUTY = {"vehicle": "v", "origin": ["A", "C"], "destination": ["C", "A"], "start_kwh": [15, None]}
@@ -129,6 +148,8 @@ def test_a_written_schedule_reads_back_and_users_text_stays_text(tmp_path):
         pd.testing.assert_frame_equal(
             getattr(read, name), getattr(schedule, name), check_dtype=False
         )
+    edited = schedule.stops.rename(columns=lambda name: name.replace("_", " ").title())
+    edited.assign(note="seen").to_csv(tmp_path / "stops.csv", sep=";", decimal=",", index=False)
     assert ocev.check_day(day, tmp_path) == pytest.approx(35)
 
 
