@@ -56,6 +56,7 @@ def test_grid_exact_and_whole(call):
 
 
 @pytest.mark.parametrize("call", [call for call in GRID if "why" in GRID[call]])
+@pytest.mark.slow
 def test_grid_infeasible(call):
     with pytest.raises(ocev.InfeasibleError) as caught:
         ocev.solve(grid(call))

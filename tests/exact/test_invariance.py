@@ -38,12 +38,14 @@ def optima(scenario, unit=1.0):
 
 
 @given(seeds, st.sampled_from([1e-12, 1e-7, 3e-4, 1e7, 1e11]))
+@pytest.mark.slow
 def test_scaling_the_costs(seed, unit):
     scenario = tiny.extended(seed)
     assert optima(in_unit(scenario, unit), unit) == pytest.approx(optima(scenario), rel=2e-6)
 
 
 @given(seeds, st.sampled_from([1e-7, 1e7]))
+@pytest.mark.slow
 def test_scaling_the_costs_with_epsilon(seed, unit):
     scenario = tiny.extended(seed)
     try:
@@ -59,6 +61,7 @@ def test_scaling_the_costs_with_epsilon(seed, unit):
 
 
 @given(seeds, st.sampled_from([1e6, 1e9, 1e14]))
+@pytest.mark.slow
 def test_a_costly_road_that_nobody_needs(seed, cost):
     scenario = tiny.extended(seed)
     expected = optima(scenario)
@@ -69,6 +72,7 @@ def test_a_costly_road_that_nobody_needs(seed, cost):
 
 
 @given(seeds)
+@pytest.mark.slow
 def test_renaming_reordering_and_splitting(seed):
     scenario, random = tiny.extended(seed), np.random.default_rng(seed)
     names = dict(zip([3, 10, 42, 500], random.permutation(["z", "007", "NA", "Åre"]), strict=True))

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import ocev
 
 
+@pytest.mark.slow
 def test_a_seed_fixes_the_plan(solved_tight):
     first, again, other = (ocev.dispatch(solved_tight, seed) for seed in (1, 1, 2))
     assert first.moves.equals(again.moves) and not first.moves.equals(other.moves)

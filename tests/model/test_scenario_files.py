@@ -123,6 +123,7 @@ names = st.one_of(
 
 
 @given(st.integers(0, 10**6), st.lists(names, min_size=4, max_size=4, unique_by=label))
+@pytest.mark.slow
 def test_a_scenario_survives_writing_and_reading(seed, labels):
     scenario, lookup = tiny.extended(seed), dict(zip([3, 10, 42, 500], labels, strict=True))
     tables = {name: getattr(scenario, name) for name in TABLES}

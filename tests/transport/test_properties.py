@@ -22,6 +22,7 @@ def solved(scenario, epsilon):
 
 
 @given(seeds, epsilons)
+@pytest.mark.slow
 def test_vehicles_are_conserved_and_limits_kept(seed, epsilon):
     scenario = tiny.extended(seed)
     solution = solved(scenario, epsilon)
@@ -53,6 +54,7 @@ def test_primal_equals_dual(seed, epsilon):
 
 
 @given(seeds, epsilons)
+@pytest.mark.slow
 def test_names_order_and_split_rows_change_nothing(seed, epsilon):
     scenario = tiny.scenario(seed)
     solution = solved(scenario, epsilon)
@@ -76,6 +78,7 @@ def test_names_order_and_split_rows_change_nothing(seed, epsilon):
 
 @pytest.mark.filterwarnings("ignore::ocev.ConvergenceWarning")
 @given(seeds, st.sampled_from([1, 4, 5000]))
+@pytest.mark.slow
 def test_bound_exact_and_plan_are_in_order_however_early_we_stop(seed, passes):
     scenario = tiny.extended(seed)
     try:
@@ -88,6 +91,7 @@ def test_bound_exact_and_plan_are_in_order_however_early_we_stop(seed, passes):
 
 
 @given(seeds)
+@pytest.mark.slow
 def test_verdicts_agree_with_a_linear_program_over_all_itineraries(seed):
     scenario = tiny.extended(seed)
     try:

@@ -21,7 +21,7 @@ _STOPS_A_WINDOW = 8
 # Past a share of the plugs, less a part of one, each minute of load costs so many more.
 _DELAYS = ((0.5, 0.3, 0.5), (0.9, 0.2, 8.0))
 _MAX_VEHICLES = 800  # of all days together; past this, a sample of them stands for all
-_NODES = 20
+_NODES, _WHOLE = 20, 0.02
 
 
 class Program:
@@ -49,6 +49,7 @@ class Program:
     def solve(self) -> np.ndarray | None:
         self.highs.run()
         found = self.highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+        found |= self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         return np.array(self.highs.getSolution().col_value) if found else None
 
     def solve_whole(self, whole: np.ndarray) -> np.ndarray | None:
@@ -83,13 +84,21 @@ def first_layout(
     for trial, own in zip(trials, options, strict=True):
         drawn = random.random(len(trial.setting.vehicles)) < share
         _add_day(program, trial, own, drawn, 1 / share, plugs, built)
+    # Where the budget cannot serve everyone, the simplex method stalls.
+    for name, value in {
+        "solver": "ipm",
+        "run_crossover": "off",
+        "ipm_optimality_tolerance": 1e-5,
+    }.items():
+        program.highs.setOptionValue(name, value)
     layout = candidates.nothing()
     while (found := program.solve()) is not None:
         layout, opened = np.round(found[plugs]).astype(np.int64), found[built]
-        torn = np.flatnonzero((opened > 1e-4) & (opened < 1 - 1e-4))
+        torn = np.flatnonzero((opened > _WHOLE) & (opened < 1 - _WHOLE))
         if not len(torn):
             break
-        for row in torn[np.argsort(-abs(opened[torn] - 0.5))][: len(torn) // 3 + 1]:
+        surest = torn[np.argsort(-abs(opened[torn] - 0.5))][: len(torn) // 3 + 1]
+        for row in [*np.flatnonzero(opened <= _WHOLE), *surest]:
             program.highs.changeColBounds(built[row], *[float(opened[row] > 0.5)] * 2)
     return layout
 

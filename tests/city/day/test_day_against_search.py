@@ -52,6 +52,7 @@ def test_each_rule_binds_in_a_mixture(rule):
     assert compare(day, best) < 1e-6
 
 
+@pytest.mark.slow
 def test_what_is_said_to_be_proven_is_true():
     proofs = 0
     for seed in range(25):

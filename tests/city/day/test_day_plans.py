@@ -6,11 +6,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import real_days
+import tiny_days
 from tiny_days import line
 from wild_days import wild_day
 
 import ocev
 from ocev.city.day import reports, uncoordinated
+from ocev.city.day.bookings import Bookings
+from ocev.city.day.bound import Relaxation
+from ocev.city.day.problem import Setting
 
 
 def test_a_vehicle_charges_just_enough():
@@ -89,6 +93,7 @@ def test_days_with_nothing_to_plan():
     assert empty.cost == 0 and empty.trips.empty and "0 of 0" in repr(empty)
 
 
+@pytest.mark.slow
 def test_a_seed_fixes_the_schedule_on_any_number_of_threads(monkeypatch, planned_day):
     for threads in ("1", "3"):
         monkeypatch.setenv("OCEV_THREADS", threads)
@@ -109,9 +114,27 @@ def test_odd_days_pass_their_check_and_beat_first_come(seed, tmp_path):
     assert ours <= (theirs[0], theirs[1] + 0.01)
 
 
+@pytest.mark.slow
 def test_the_made_up_day_gains_by_planning(planned_day):
     assert planned_day.trips["served"].all()
     assert planned_day.cost < 0.995 * uncoordinated.first_come(planned_day.day).cost
+
+
+@pytest.mark.parametrize("stop_minutes", [0, 3])
+def test_the_bound_holds_among_very_many_chargers(stop_minutes):
+    """Sixty chargers on the way, at 60 kW but for one of 120: 60 minutes, and 10 for 20 kWh."""
+    network = tiny_days.network(*((n, n + 1, 1, 0.5) for n in range(60)))
+    chargers = pd.DataFrame({"node": range(1, 60), "plugs": 1}).eval("kw = 60 + 60 * (node == 9)")
+    day = line().replace(
+        network=network,
+        trips={"origin": [0], "destination": [60], "depart": [0], "start_kwh": [10]},
+        chargers=chargers,
+        stop_minutes=stop_minutes,
+    )
+    bookings = Bookings(setting := Setting(day), setting.chargers["plugs"].to_numpy())
+    bookings.book_in_turn(0)
+    assert bookings.total() == pytest.approx(70 + stop_minutes, abs=0.01)
+    assert 69.8 < Relaxation(bookings).lower_bound(np.array([99.0])) <= 70 + stop_minutes
 
 
 def test_the_reports_by_hand():

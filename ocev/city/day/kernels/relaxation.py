@@ -15,6 +15,8 @@ from ocev.city.day.kernels.records import KM, MINUTES, Problem
 from ocev.transport.kernels.compile import helper, kernel
 
 CORNERS = 4
+# Past so many chargers' places, or legs tried, a trip gets the cruder bound of `_anywhere`.
+_MOST_FOR_A_BOUND, _MOST_FOR_A_PROOF = (40, 4000), (150, 30_000)
 
 
 class Tables(NamedTuple):
@@ -148,13 +150,14 @@ def least_cost(
                 _drive(here, least[place], corners, used, floor, p.stop_minutes)
             _charge(least[place], tables.paid[vehicle.type, place])
             tables.changed[place] = True
-        again = True
-        while again:
+        most_places, tries = _MOST_FOR_A_PROOF if last_only else _MOST_FOR_A_BOUND
+        again, tries = True, tries * (found <= most_places)
+        while again and tries > 0:
             again = False
             for place in places:
                 if not tables.changed[place]:
                     continue
-                tables.changed[place] = False
+                tables.changed[place], tries = False, tries - found
                 for other in places:
                     leg = p.onward[place, other]
                     if other != place and leg[0, MINUTES] < math.inf:
@@ -173,10 +176,44 @@ def least_cost(
             leg = p.onward[place, trip.destination]
             corners = tables.corners[: _corners(leg, per_km, CORNERS, tables.corners)]
             _drive(least[place], there, corners, used, reserve, 0.0)
+        if again:
+            _anywhere(p, tables, vehicle, number, places, reserve)
         here[-1] = there[-1]
         for level in range(levels - 2, -1, -1):  # more charge is never worse
             here[level] = min(here[level + 1], there[level])
     return here[0]
+
+
+@kernel
+def _anywhere(
+    p: Problem, tables: Tables, vehicle: Any, number: int, places: np.ndarray, reserve: int
+) -> None:
+    """Lower the trip's end as if the least detour led to the best rate of any of these places."""
+    here, there, trip = tables.least[-2], tables.least[-1], p.trips[number]
+    top = len(here) - 1
+    per_km = vehicle.kwh_per_km * top / vehicle.battery * (1 - 1e-7)
+    way = rate = km_in = km_out = math.inf
+    for place in places:
+        toward, onward = p.toward[place, trip.origin], p.onward[place, trip.destination]
+        way = min(way, toward[0, MINUTES] + onward[0, MINUTES])
+        km_in, km_out = min(km_in, toward[-1, KM]), min(km_out, onward[-1, KM])
+        paid = tables.paid[vehicle.type, place]
+        for level in range(top):
+            if paid[level + 1] < math.inf:
+                rate = min(rate, paid[level + 1] - paid[level])
+    if way == math.inf:
+        return
+    used, level = int(p.direct[number, -1, KM] * per_km), int(km_in * per_km)
+    for start in range(top - 1, -1, -1):
+        here[start] = min(here[start], here[start + 1])
+    best = math.inf  # of the starts that lack charge: the least cost, less the charge's worth
+    for end in range(reserve, top + 1 - int(km_out * per_km)):
+        needed = end - 1 + used
+        while level <= top and level <= needed:
+            best, level = min(best, here[level] - rate * level), level + 1
+        enough = here[level] if level <= top else math.inf
+        cost = min(enough, best + rate * needed)
+        there[end] = min(there[end], cost + way * (1 - 1e-7))
 
 
 @helper
