@@ -55,7 +55,7 @@ _TABLES: dict[str, list[tuple]] = {
 
 
 def made_up_day(seed: int = 0, vehicles: int = 60) -> Day:
-    """Vehicles from two depots make two rounds each, too long for one battery.
+    """Vehicles from two depots make two rounds each, for which they must charge.
 
     The `seed` draws the trips. The streets and the chargers stay the same.
     """
