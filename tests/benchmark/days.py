@@ -5,11 +5,10 @@ import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 import pandas as pd
-from timing import against_reference, reference_iteration, timed
+from timing import against_reference
 
 import ocev
 from ocev.city.day import uncoordinated
@@ -70,27 +69,23 @@ def tenfold(day):
 def _measure(name, work):
     ocev.plan_day(ocev.examples.made_up_day(vehicles=30), effort=0.1)  # loads the kernels
     day = real_days.read(SHARED, name)
-    day = {"site": day.replace(chargers=None), "plan": day}.get(work) or tenfold(day)
-
-    def run():
-        if work == "site":
-            return ocev.site_chargers(
-                day, SHARED / "days" / name / "candidates.csv", BUDGET
-            ).schedule
-        return ocev.plan_day(day)
-
-    seconds, schedule = timed(run)
+    if work == "site":
+        day, offer = day.replace(chargers=None), SHARED / "days" / name / "candidates.csv"
+        *times, schedule = against_reference(
+            lambda: ocev.site_chargers(day, offer, BUDGET).schedule, 1
+        )
+    else:
+        day = tenfold(day) if work == "tenfold" else day
+        *times, schedule = against_reference(
+            lambda: ocev.plan_day(day), 1 if work == "tenfold" else 3
+        )
     status = Path("/proc/self/status")
     peak = status.read_text().split("VmHWM:")[1].split()[0] if status.exists() else "nan"
-    if work == "plan":
-        units = against_reference(run, 3)[1]
-    else:
-        units = seconds / median(reference_iteration() for _ in range(5))
-    return schedule, units, f"{float(peak) * 1024 / 1e6:,.0f} MB"
+    return schedule, times[1], f"{float(peak) * 1024 / 1e6:,.0f} MB"
 
 
 def _fresh(*arguments):
-    """In a process of its own, whose peak memory is read before any reference iteration."""
+    """In a process of its own, whose peak memory includes the reference iterations'."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_measure, *arguments).result()
 
@@ -143,7 +138,7 @@ def peers():
     _, units, schedule = against_reference(lambda: ocev.plan_day(day), 1)
     excess = real_days.excess(schedule, optima)
     above = {
-        f"{name.capitalize()} above the optimum": f"{excess.agg(name):+.0e}"
+        f"{name.capitalize()} above the optimum": f"{excess.agg(name):+.5%}"
         for name in ("mean", "max", "min")
     }
     return [{"Routes": len(excess), **above, "Reference iterations": f"{units:.1f}"}]
