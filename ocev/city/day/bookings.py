@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ocev.city.day import lattice
+from ocev.city.day.day import Day
 from ocev.city.day.kernels import fleet, heap, labels, outlook, records
 from ocev.city.day.kernels.records import NONE, VARIANTS, Plans
 from ocev.city.day.problem import Setting
@@ -43,6 +44,12 @@ class Bookings:
         self._prefer(stops)
         self.now = self._copy(self.alone)
         self.now.plans[self.active] = 0, 0, 0
+
+    @classmethod
+    def of(cls, day: Day) -> Bookings:
+        """With the day's own plugs."""
+        setting = Setting(day)
+        return cls(setting, setting.chargers["plugs"].to_numpy())
 
     def find_prices(self, report: Callable[[str], None]) -> None:
         empty = self.setting.calendar(self.plugs)

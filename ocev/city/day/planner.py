@@ -17,7 +17,6 @@ from ocev.city.day.bookings import Bookings
 from ocev.city.day.bound import Relaxation
 from ocev.city.day.checker import check_day
 from ocev.city.day.day import Day
-from ocev.city.day.problem import Setting
 from ocev.city.day.schedule import Schedule
 from ocev.city.day.timetable import Timetable
 from ocev.errors import ScenarioError, warn
@@ -55,8 +54,7 @@ def plan_day(
 
 
 def plan(day: Day, seed: int, effort: float, report: Report) -> Schedule:
-    setting = Setting(day)
-    bookings = Bookings(setting, setting.chargers["plugs"].to_numpy())
+    bookings = Bookings.of(day)
     _warn_of_weak_sites(bookings)
     coordinate(bookings, seed, effort, report)
     report("Bounding and checking")

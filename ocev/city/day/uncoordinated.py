@@ -13,19 +13,13 @@ from ocev.city.day.day import Day
 from ocev.city.day.kernels import charging
 from ocev.city.day.kernels.records import ONE
 from ocev.city.day.planner import to_schedule
-from ocev.city.day.problem import Setting
 from ocev.city.day.schedule import Schedule
 from ocev.city.day.timetable import Stops, Timetable
 
 
-def _empty(day: Day) -> Bookings:
-    setting = Setting(day)
-    return Bookings(setting, setting.chargers["plugs"].to_numpy())
-
-
 def first_come(day: Day) -> Schedule:
     """Each driver in turn books what is best for them, of what those before have left."""
-    bookings = _empty(day)
+    bookings = Bookings.of(day)
     bookings.book_in_turn(0)
     return to_schedule(bookings)
 
@@ -36,7 +30,7 @@ def each_alone(day: Day) -> tuple[pd.DataFrame, float]:
     Deadlines may then be missed, so this is no `Schedule`. Returns its table of trips, with the
     column `late`, and the cost of its energy.
     """
-    bookings = _empty(day)
+    bookings = Bookings.of(day)
     bookings.now, p, calendar = bookings.alone, bookings.problem, bookings.calendar
 
     def queue(vehicles: list[Stops]) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from ocev.city.day.bookings import Bookings
 from ocev.city.day.day import Day, with_chargers
 from ocev.city.day.planner import plan_day
-from ocev.city.day.problem import KINDS, Setting
+from ocev.city.day.problem import KINDS
 from ocev.city.day.schedule import Schedule
 
 _SHIFT = 30  # minutes
@@ -32,10 +32,10 @@ def plug_worth(day: Day, checked: int, seed: int = 0, effort: float = 1) -> pd.D
     what the cost falls by when the day is planned with that plug, and `more_served` the trips
     that it adds. Where the new schedule is no better, the old one still stands, and both are 0.
     """
-    setting = Setting(day)
-    bookings = Bookings(setting, setting.chargers["plugs"].to_numpy())
+    bookings = Bookings.of(day)
     bookings.find_prices(lambda _: None)
-    table = setting.chargers.assign(by_price=bookings.prices.totals[: len(setting.chargers), -1])
+    chargers = bookings.setting.chargers
+    table = chargers.assign(by_price=bookings.prices.totals[: len(chargers), -1])
     table = table.sort_values("by_price", ascending=False, kind="stable").reset_index(drop=True)
     table[["by_planning", "more_served"]] = np.nan
     before = figures(plan_day(day, seed, effort=effort))
