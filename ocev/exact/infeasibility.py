@@ -1,7 +1,6 @@
-"""A fleet that does not fit: the proof, the limits at fault, and a relaxation that has been tried.
+"""A fleet that does not fit: the limits at fault, and a relaxation that has been tried.
 
-The proof is a Farkas ray: prices at which even the cheapest itineraries pay more than all the
-capacity is worth. The growth of the solver's prices is one; here it is cut down to a few limits.
+A proof from `proofs.py` is cut down to a few limits, which are raised until the fleet fits.
 """
 
 from __future__ import annotations
@@ -12,10 +11,10 @@ import numpy as np
 
 from ocev.errors import InfeasibleError
 from ocev.exact.master import RestrictedMaster
+from ocev.exact.proofs import TOLERANCE, Prover, capacity_value, proves
 from ocev.transport.bound import shortfall
-from ocev.transport.limits import Supply
 from ocev.transport.passes import Passes
-from ocev.transport.prices import DualIterate, DualSolver
+from ocev.transport.prices import DualIterate
 
 _MAX_NAMED = 8  # limits, and trips, that a message spells out
 _MAX_CUTS = 6  # separate proofs drawn from one ray
@@ -24,12 +23,8 @@ _RELAXATION_ATTEMPTS = 12
 _RELAXATION_PASSES, _MAX_PASSES = 250, 750  # for an attempt: at first, and after undecided ones
 _HEAVY = 0.25  # of the heaviest limit's value in a proof: those with this much are relaxed
 _NARROWING_PASSES = 100
-_RELAXATION_TOLERANCE = 1e-3
+_FAR = 50  # natural ε: a price this high makes it worth trying the core alone
 _STALLS = 25  # rounds that fall short before the linear program is asked
-
-
-class _ProvenError(Exception):
-    """Carries a ray out of the dual solver."""
 
 
 class InfeasibilityCheck:
@@ -38,11 +33,18 @@ class InfeasibilityCheck:
     def __init__(self, passes: Passes, explained: bool = True) -> None:
         """Naming the limits at fault takes far longer than the proof, so it can be left out."""
         self.passes, self.explained, self.stalls = passes, explained, 0
+        self._prover = Prover(passes)
 
     def __call__(self, state: DualIterate, growth: np.ndarray) -> None:
         self.stalls += 1
-        if _proves(self.passes, growth, self.passes.expansion.limits.supply.capacity):
-            self._raise(growth)
+        capacity = self.passes.expansion.limits.supply.capacity
+        if (ray := self._prover.ray(state, growth, capacity)) is not None:
+            self._raise(ray)
+        far = state.prices.max() > _FAR * self.passes.expansion.natural_epsilon()
+        if far and self._prover.widen(state, growth, capacity):
+            outcome = self._prover.try_core(capacity, _RELAXATION_PASSES, state.prices)
+            if isinstance(outcome, np.ndarray):
+                self._raise(outcome)
         if self.stalls == _STALLS and state.prices.max() > 30 * state.epsilon:
             self.decide(state)
 
@@ -50,7 +52,7 @@ class InfeasibilityCheck:
         """Settle by column generation what the prices' growth leaves open."""
         master = RestrictedMaster(self.passes, toll=0 * state.prices)
         master.start(state.epsilon, state.prices)
-        if not master.minimise_slack() and _proves(self.passes, master.prices, master.capacity):
+        if not master.minimise_slack() and proves(self.passes, master.prices, master.capacity):
             self._raise(master.prices)
 
     def _raise(self, ray: np.ndarray) -> NoReturn:
@@ -64,14 +66,15 @@ def _relax(passes: Passes, ray: np.ndarray) -> tuple[list[np.ndarray], np.ndarra
     limits = passes.expansion.limits
     add, capacity, budget = np.zeros(limits.count), limits.supply.capacity, _RELAXATION_PASSES
     cuts: list[np.ndarray] = []
+    prover = Prover(passes)
     outcome: np.ndarray | DualIterate = ray
     for _ in range(_RELAXATION_ATTEMPTS):
         ray = outcome.prices if isinstance(outcome, DualIterate) else outcome
         ray = ray.reshape(-1, limits.count)
         elsewhere = (ray * (add == 0)).ravel()
-        if not cuts or _proves(passes, elsewhere, capacity):
+        if not cuts or proves(passes, elsewhere, capacity):
             for cut in _cuts(passes, elsewhere, capacity):
-                worth = _capacity_value(cut, capacity).reshape(ray.shape).sum(axis=0)
+                worth = capacity_value(cut, capacity).reshape(ray.shape).sum(axis=0)
                 heavy = worth >= _HEAVY * worth.max()
                 steps = cut.reshape(ray.shape)[:, heavy].sum()
                 add[heavy] = np.ceil(shortfall(passes, cut, capacity)[0] / steps)
@@ -79,13 +82,10 @@ def _relax(passes: Passes, ray: np.ndarray) -> tuple[list[np.ndarray], np.ndarra
         else:
             add[ray.any(axis=0)] *= 2
         capacity = np.where(limits.capacity > 0, limits.capacity + add, 0).ravel()
-        outcome = _attempt(passes, capacity, budget)
-        if (
-            isinstance(outcome, DualIterate)
-            and (outcome.loads <= capacity + _RELAXATION_TOLERANCE).all()
-        ):
+        outcome = prover.attempt(capacity, budget, eased=budget == _RELAXATION_PASSES)
+        if isinstance(outcome, DualIterate) and (outcome.loads <= capacity + TOLERANCE).all():
             used = (outcome.loads - limits.supply.capacity).reshape(ray.shape).max(axis=0)
-            trimmed = np.clip(np.ceil(used - _RELAXATION_TOLERANCE), 0, add)
+            trimmed = np.clip(np.ceil(used - TOLERANCE), 0, add)
             eased = all((cut.reshape(ray.shape) * trimmed).any() for cut in cuts)
             return cuts, trimmed if eased else add, True
         budget += _RELAXATION_PASSES * isinstance(outcome, DualIterate)
@@ -98,7 +98,7 @@ def explain(passes: Passes, ray: np.ndarray) -> NoReturn:
     """Raise the `InfeasibleError` that a proving ray stands for."""
     expansion, limits = passes.expansion, passes.expansion.limits
     capacity = limits.supply.capacity
-    if not _proves(passes, ray, capacity):
+    if not proves(passes, ray, capacity):
         raise InfeasibleError(
             "The fleet seems not to fit, but by so little that this is not proven. Add a little "
             "capacity, or lengthen the horizon.",
@@ -106,7 +106,7 @@ def explain(passes: Passes, ray: np.ndarray) -> NoReturn:
             proven=False,
         )
     cuts, add, fits = _relax(passes, ray)
-    values = [_capacity_value(cut, capacity) for cut in cuts]
+    values = [capacity_value(cut, capacity) for cut in cuts]
     blame = np.sum([value / value.sum() for value in values], axis=0)
     affected = np.any([shortfall(passes, cut, capacity)[1] > 0 for cut in cuts], axis=0)
 
@@ -141,31 +141,9 @@ def explain(passes: Passes, ray: np.ndarray) -> NoReturn:
     raise InfeasibleError("\n".join(lines), "capacity", trips, table.reset_index(drop=True))
 
 
-def _proves(passes: Passes, ray: np.ndarray, capacity: np.ndarray) -> bool:
-    return bool(ray.any()) and shortfall(passes, ray / ray.max(), capacity)[0] > 1e-12
-
-
-def _capacity_value(ray: np.ndarray, capacity: np.ndarray) -> np.ndarray:
-    return ray * np.where(ray > 0, capacity, 0)
-
-
-def _attempt(passes: Passes, capacity: np.ndarray, budget: int) -> np.ndarray | DualIterate:
-    """Try other capacities: a proving ray, or else where the solver ended."""
-
-    def stalled(state: DualIterate, growth: np.ndarray) -> None:
-        if _proves(passes, growth, capacity):
-            raise _ProvenError(growth)
-
-    dual = DualSolver(passes, budget, stalled=stalled, supply=Supply.hard(capacity))
-    try:
-        return dual.run(passes.expansion.natural_epsilon(), _RELAXATION_TOLERANCE)
-    except _ProvenError as proof:
-        return proof.args[0]
-
-
 def _rank(ray: np.ndarray, capacity: np.ndarray) -> np.ndarray:
     """Each limit's place in a ray of shape (steps, limits), by the worth of its capacity."""
-    worth = _capacity_value(ray, capacity.reshape(ray.shape)).sum(axis=0)
+    worth = capacity_value(ray, capacity.reshape(ray.shape)).sum(axis=0)
     return np.argsort(np.argsort(-worth, kind="stable"))
 
 
@@ -174,7 +152,7 @@ def _narrowed(passes: Passes, cut: np.ndarray, capacity: np.ndarray) -> np.ndarr
     rank, count = _rank(cut, capacity), 2
     while 2 * count <= cut.any(axis=0).sum():
         relaxed = np.where(rank < count, capacity.reshape(cut.shape), np.inf).ravel()
-        outcome = _attempt(passes, relaxed, _NARROWING_PASSES)
+        outcome = Prover(passes).attempt(relaxed, _NARROWING_PASSES, eased=False)
         if isinstance(outcome, np.ndarray):
             return outcome.reshape(cut.shape)
         count *= 2
@@ -185,20 +163,20 @@ def _cuts(passes: Passes, ray: np.ndarray, capacity: np.ndarray) -> list[np.ndar
     """Separate proofs within a ray, each on few limits."""
     ray = ray.reshape(-1, passes.expansion.limits.count) / ray.max()
 
-    def proves(tried: np.ndarray) -> bool:
-        return _proves(passes, tried.ravel(), capacity)
+    def holds(tried: np.ndarray) -> bool:
+        return proves(passes, tried.ravel(), capacity)
 
     cuts: list[np.ndarray] = []
-    while len(cuts) < _MAX_CUTS and (not cuts or proves(ray)):
+    while len(cuts) < _MAX_CUTS and (not cuts or holds(ray)):
         rank = _rank(ray, capacity)
         heaviest = (ray * (rank < 2**power) for power in range(len(rank).bit_length()))
-        cut = next(filter(proves, heaviest), ray)
+        cut = next(filter(holds, heaviest), ray)
         if cut.any(axis=0).sum() > _MAX_NAMED:
             cut = _narrowed(passes, cut, capacity)
             rank = _rank(cut, capacity)
         tried = min(cut.any(axis=0).sum(), _MAX_TRIED)
         for limit in reversed(np.argsort(rank)[:tried]):
-            if proves(without := cut * (np.arange(len(rank)) != limit)):
+            if holds(without := cut * (np.arange(len(rank)) != limit)):
                 cut = without
         ray = ray * ~cut.any(axis=0)
         # A ray of zeros and ones is a plain count of vehicles, and usually the sharper proof.

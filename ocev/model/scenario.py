@@ -29,8 +29,7 @@ _NODE_COLUMNS = [
 
 def _table(name: str) -> Any:
     def copy(scenario: Scenario) -> pd.DataFrame:
-        columns = scenario._columns[name]  # noqa: SLF001 (this is a method of Scenario)
-        return pd.DataFrame({column: v.copy() for column, v in columns.items()}, copy=False)
+        return scenario._frames[name].copy()  # noqa: SLF001 (this is a method of Scenario)
 
     return property(copy, doc=f"A copy of the {name}.")
 
@@ -54,7 +53,7 @@ class Scenario:
     horizon: int
     arrival_weight: float
     geographic: bool | None
-    _columns: dict[str, Columns]
+    _frames: dict[str, pd.DataFrame]
 
     roads: pd.DataFrame = _table("roads")
     stations: pd.DataFrame = _table("stations")
@@ -96,7 +95,7 @@ class Scenario:
         _check_charges_and_spans(tables, columns, self.max_charge)
         _check_operations(tables, columns)
         _type_labels(tables, columns)
-        vars(self)["_columns"] = columns
+        vars(self)["_frames"] = {name: pd.DataFrame(own) for name, own in columns.items()}
 
     def replace(self, **changed: Any) -> Scenario:
         """A copy with other tables or settings, as in ``scenario.replace(horizon=90)``."""

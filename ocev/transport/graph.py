@@ -40,10 +40,7 @@ COMMODITY = np.dtype(
 
 
 class Graph(NamedTuple):
-    """Arcs by place: `arcs[first[0, p]:first[0, p + 1]]` leave p, and row 1 lists those that enter.
-
-    An entering arc is stored reversed, with negative `steps`, so that one kernel walks both ways.
-    """
+    """Arcs by place: `arcs[first[p]:first[p + 1]]` leave p."""
 
     first: np.ndarray
     arcs: np.ndarray
@@ -62,14 +59,11 @@ def build_graph(
     """From rows of (tail, head, steps, shift, low, high, column)."""
     arcs = arcs[np.argsort(arcs[:, 0], kind="stable")]
     tail, head, steps, shift, low, high, column = arcs.T
-    steps, by_head = np.minimum(steps, horizon), np.argsort(head, kind="stable")
+    steps = np.minimum(steps, horizon)
     leaving = np.column_stack([head, steps, shift, low, high, column])
-    entering = np.column_stack([tail, -steps, -shift, low + shift, high + shift, column])[by_head]
-    places = np.arange(len(windows) + 1)
-    first = [np.searchsorted(tail, places), np.searchsorted(head[by_head], places) + len(arcs)]
     return Graph(
-        first=np.array(first),
-        arcs=np.ascontiguousarray(np.concatenate([leaving, entering]), np.int32).view(ARC).ravel(),
+        first=np.searchsorted(tail, np.arange(len(windows) + 1)),
+        arcs=np.ascontiguousarray(leaving, np.int32).view(ARC).ravel(),
         windows=np.ascontiguousarray(windows, np.int32),
         places=len(windows),
         stride=stride,

@@ -1,40 +1,18 @@
-"""Passes over the expanded network: allocates for the kernels and shares commodities among threads.
-
-Commodities are dealt into batches that do not depend on the number of threads, and the batches'
-results are added in a fixed order, so neither do the results.
-"""
+"""Passes over the expanded network: allocates for the kernels, and hands them to the threads."""
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Generic, Self, TypeVar
+from typing import Any
 
 import numpy as np
 
-from ocev.support import machine
-from ocev.transport.graph import ExpandedNetwork
-from ocev.transport.kernels import bands, messages, tracing
-from ocev.transport.kernels.compile import require_compiler
+from ocev.transport.kernels import detail, links, messages, tracing
 from ocev.transport.kernels.lanes import WIDTH
-from ocev.transport.kernels.layout import (
-    BAND,
-    BEST,
-    CELL,
-    LOG,
-    NOTHING,
-    PLAIN,
-    Weights,
-    Work,
-    margin,
-)
+from ocev.transport.kernels.layout import BEST, CELL, LOG, NOTHING, PLAIN, Weights
+from ocev.transport.workspace import Cells, Network, Workspace, joined
 
-_Network = TypeVar("_Network", bound=ExpandedNetwork)
-_BATCHES = 16
-_LARGEST_MESSAGE = 2**31 - 2**18  # positions in a message are 32-bit
 _TIE_BREAK = 1e-10
 
 
@@ -42,13 +20,13 @@ _TIE_BREAK = 1e-10
 class Evaluation:
     """What a full pass finds at given prices."""
 
+    weights: Weights  # its own; quick passes then change them
     log_sums: np.ndarray  # by trip: log Σ exp(−priced cost / ε) over its itineraries
     flows: np.ndarray  # by arc-step
     unmet: float  # the most vehicles that a commodity fails to deliver
     shortfall: float  # levels missing on arrival, over all vehicles
-    pruned: list[
-        tuple[np.ndarray, np.ndarray]
-    ]  # by batch: cells that carry flow, and commodities' ends
+    least: np.ndarray  # vehicles, by commodity
+    pruned: list[Cells]  # by batch: the states that hold at least so many
 
 
 @dataclass(frozen=True)
@@ -61,88 +39,17 @@ class Detail:
     charges: np.ndarray  # (steps, levels)
 
 
-class Passes(Generic[_Network]):
-    """The bands of an expansion, and the passes over them. Use it in a `with` block."""
+class Passes(Workspace[Network]):
+    """`modes` is the arithmetic that each commodity has needed. Use it in a `with` block."""
 
-    def __init__(self, expansion: _Network) -> None:
-        require_compiler()
-        self.expansion, self.graph = expansion, expansion.graph
-        self.commodities, self.trips = expansion.commodities, expansion.trips
+    def __init__(self, expansion: Network) -> None:
+        super().__init__(expansion)
         self.modes = np.full(len(self.commodities), PLAIN)
-        self._threads = max(1, min(machine.threads(), len(self.commodities), _BATCHES))
-        self._pool = ThreadPoolExecutor(
-            self._threads
-        )  # the caller only waits, so Ctrl-C reaches it
-        self._local = threading.local()
-        self._stopped = False
-        self._everything = np.arange(len(expansion.cost), dtype=np.int32)
-        self._length = 0
-        try:
-            self._find_bands()
-        except BaseException:
-            self.__exit__()
-            raise
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self._stopped = True
-        self._pool.shutdown(wait=False, cancel_futures=True)
-
-    def _find_bands(self) -> None:
-        def find(g: int) -> tuple[np.ndarray, int, int]:
-            index, out = self._scratch()
-            begin = bands.find(
-                self.graph, self.expansion.cost, self.commodities[g], self.trips, index, out
-            )
-            widths = out["high"][begin:] - out["low"][begin:]
-            padded = int(((widths + (WIDTH - 1)) // WIDTH).sum()) * WIDTH
-            return _copy(out[begin:]), int(widths.sum()), padded
-
-        found = list(self._pool.map(find, range(len(self.commodities))))
-        self.cells = [cells for cells, _, _ in found]
-        self.states = sum(states for _, states, _ in found)
-        sizes = np.array([size for _, _, size in found], dtype=np.int64)
-        self._length = int(sizes.max(initial=0))
-        needed = self.expansion.memory + self._threads * 2 * 8 * self._length
-        machine.require_memory(
-            needed if self._length < _LARGEST_MESSAGE else np.inf,
-            f"its {self.states:,} reachable states",
-        )
-        order = np.argsort(-sizes, kind="stable")
-        self.batches = [order[b::_BATCHES] for b in range(min(_BATCHES, len(order)))]
-
-    def _scratch(self) -> tuple[np.ndarray, np.ndarray]:
-        """This thread's index, and room for a commodity's cells."""
-        if not hasattr(self._local, "scratch"):
-            graph = self.graph
-            steps = graph.horizon + 1 + 2 * graph.longest
-            index = np.zeros(steps * graph.stride + graph.places, BAND)
-            self._local.scratch = index, np.empty(graph.horizon * graph.stride, CELL)
-        return self._local.scratch
-
-    def _work(self) -> Work:
-        if not hasattr(self._local, "work"):
-            room = margin(self.graph)
-            pair = [np.zeros(self._length + 2 * room + WIDTH) for _ in range(2)]
-            # Each message begins on a cache line, with the margin before its index 0.
-            aligned = [whole[room + (-whole.ctypes.data // 8) % WIDTH :] for whole in pair]
-            self._local.work = Work(self._scratch()[0], *aligned)
-        return self._local.work
-
-    @contextmanager
-    def _visit(self, g: int) -> Iterator[tuple[Any, np.ndarray, Work]]:
-        if self._stopped:
-            raise InterruptedError
-        work = self._work()
-        yield self.commodities[g], self.cells[g], work
-        messages.release(self.graph, self.cells[g], work.bands)
 
     def weigh(self, cost: np.ndarray, epsilon: float | None, weight: float = 1) -> Weights:
         """Weights for a cost by arc-step. With no ε they serve only to find best itineraries."""
         tables = []
-        for values in (cost, weight * self.expansion.arrival_cost):
+        for values in (cost, np.append(weight * self.expansion.arrival_cost, np.zeros(WIDTH))):
             table = np.empty((2, len(values)))
             np.multiply(values, -1 / (epsilon or 1), out=table[1])
             np.maximum(table[1], NOTHING, out=table[1])
@@ -151,70 +58,77 @@ class Passes(Generic[_Network]):
             tables.append(table)
         return Weights(*tables)
 
-    def evaluate(self, weights: Weights, least: float = 0) -> Evaluation:
-        """A pass over every state. It also lists those that hold at least `least` vehicles."""
-        log_sums = np.empty(len(self.trips))
+    def evaluate(
+        self, weights: Weights, least: np.ndarray | float = 0, within: list[Cells] | None = None
+    ) -> Evaluation:
+        """A pass over all states, or those `within`. It lists those that hold `least` vehicles."""
+        log_sums, floors = np.empty(len(self.trips)), least + np.zeros(len(self.commodities))
 
-        def run(batch: np.ndarray) -> tuple[np.ndarray, float, float, Any]:
-            flows, unmet, shortfall, kept = np.zeros(len(self._everything)), 0.0, 0.0, []
-            for g in batch:
-                with self._visit(g) as (commodity, cells, work):
-                    mode, arrived, levels = messages.both_ways(
-                        self.modes[g],
-                        self.graph,
-                        weights,
-                        commodity,
-                        self.trips,
-                        cells,
-                        work,
-                        log_sums,
-                    )
-                    self.modes[g] = mode
-                    messages.add_flows(
-                        mode, self.graph, weights, cells, work, self._everything, flows
-                    )
-                    vehicles = self.trips["vehicles"][
-                        commodity["first_trip"] : commodity["end_trip"]
-                    ]
-                    unmet, shortfall = max(unmet, abs(arrived - vehicles.sum())), shortfall + levels
-                    if least:
-                        floor = max(least * min(vehicles.min(), 1), 1e-300)
-                        out = self._scratch()[1]
-                        count = bands.prune(mode, self.graph, cells, work, floor, out)
-                        cells = _copy(out[:count])
-                    kept.append(cells)
-            joined = np.concatenate([part.view(np.uint8) for part in kept])
-            return flows, unmet, shortfall, (joined.view(CELL), np.cumsum([0, *map(len, kept)]))
+        def run(batch: np.ndarray, own: Cells) -> tuple[np.ndarray, float, float, Cells]:
+            modes, sound = self.modes[batch], False
+            given = modes, self.graph, weights, self.commodities[batch], self.trips, *own
+            kept, ends = np.empty(len(own.cells), CELL), 0 * own.ends
+            while not sound:
+                flows = np.zeros(len(self.expansion.cost))
+                sound, unmet, shortfall = messages.full_pass(
+                    *given, self._work(), log_sums, flows, floors[batch], kept, ends
+                )
+            self.modes[batch] = modes
+            return flows, unmet, shortfall, Cells(joined([kept[: ends[-1]]]), ends)
 
-        total, most_unmet, all_shortfall, pruned = np.zeros(len(self._everything)), 0.0, 0.0, []
-        for flows, unmet, shortfall, kept in self._pool.map(run, self.batches):
+        total, most_unmet, all_shortfall, pruned = np.zeros(len(self.expansion.cost)), 0.0, 0.0, []
+        for flows, unmet, shortfall, kept in self._pool.map(
+            run, self.batches, within or self.bands
+        ):
             total += flows
             most_unmet, all_shortfall = max(most_unmet, unmet), all_shortfall + shortfall
             pruned.append(kept)
-        total[weights.arcs[1] == NOTHING] = 0  # the lanes' exp never quite reaches it
-        return Evaluation(log_sums, total, most_unmet, all_shortfall, pruned)
+        return Evaluation(weights, log_sums, total, most_unmet, all_shortfall, floors, pruned)
 
     def restrict(
-        self, pruned: list[tuple[np.ndarray, np.ndarray]], arc_steps: np.ndarray
+        self, found: Evaluation, arc_steps: np.ndarray
     ) -> Callable[[Weights], tuple[np.ndarray, np.ndarray]]:
-        """A quick pass: over `pruned` states only, for the log sums and a few arc-steps' flows."""
-        position_of = np.full(len(self._everything), -1, np.int32)
+        """A quick pass, for the log sums and the flows of a few arc-steps.
+
+        It sees only the states and moves that carried flow in what was `found`.
+        """
+        degree = np.diff(self.graph.first) + 1
+        sizes = [links.most_links(own.cells, degree) for own in found.pruned]
+        if sum(sizes) * (links.LINK.itemsize + 8) > self._spare_memory:
+
+            def slowly(weights: Weights) -> tuple[np.ndarray, np.ndarray]:
+                again = self.evaluate(weights, np.inf, found.pruned)
+                return again.log_sums, again.flows[arc_steps]
+
+            return slowly
+
+        position_of = np.full(len(self.expansion.cost), -1, np.int32)
         position_of[arc_steps] = np.arange(len(arc_steps))
-        jobs = [
-            (self.modes[batch], self.commodities[batch], *kept)
-            for batch, kept in zip(self.batches, pruned, strict=True)
-        ]
+
+        def build(batch: np.ndarray, own: Cells, size: int) -> tuple[Any, ...]:
+            modes, commodities = self.modes[batch], self.commodities[batch]
+            trips = (commodities["end_trip"] - commodities["first_trip"]).astype(np.int64)
+            starts = trips @ np.maximum(commodities["latest"] + 1 - commodities["earliest"], 0)
+            lists = links.Lists(
+                np.zeros(len(batch), links.PART),
+                np.empty(size + 1, links.LINK),
+                np.empty(starts, links.START),
+                np.empty(size + 1, np.int64),
+            )
+            given = self.graph, found.weights, commodities, self.trips, *own, self._work()
+            unwanted = np.empty(len(self.trips))
+            links.build(modes, *given, unwanted, found.least[batch], position_of, lists)
+            return modes, commodities, lists
+
+        jobs = list(self._pool.map(build, self.batches, found.pruned, sizes))
 
         def evaluate(weights: Weights) -> tuple[np.ndarray, np.ndarray]:
             log_sums = np.empty(len(self.trips))
 
-            def run(job: tuple[np.ndarray, ...]) -> np.ndarray:
-                modes, commodities, cells, ends = job
-                flows = np.zeros(len(arc_steps))
-                fleet = commodities, self.trips, cells, ends
-                messages.restricted_pass(
-                    modes, self.graph, weights, *fleet, self._work(), log_sums, position_of, flows
-                )
+            def run(job: tuple[Any, ...]) -> np.ndarray:
+                modes, commodities, lists = job
+                flows, given = np.zeros(len(arc_steps)), (weights, commodities, self.trips)
+                links.quick_pass(modes, *given, self._work(), log_sums, position_of, lists, flows)
                 return flows
 
             return log_sums, sum(self._pool.map(run, jobs), np.zeros(len(arc_steps)))
@@ -245,7 +159,10 @@ class Passes(Generic[_Network]):
                 given = self.graph, weights, commodity, self.trips
                 mode = BEST
                 if sample:
-                    mode = messages.both_ways(self.modes[g], *given, cells, work, log_sums)[0]
+                    flows = np.zeros(len(self.expansion.cost))
+                    mode = messages.both_ways(self.modes[g], *given, cells, work, log_sums, flows)[
+                        0
+                    ]
                 else:
                     messages.backward(mode, *given, cells, work, log_sums)
                 own = slice(commodity["first_trip"], commodity["end_trip"])
@@ -284,7 +201,7 @@ class Passes(Generic[_Network]):
         own = int(np.searchsorted(self.commodities["end_trip"], trip, side="right"))
         with self._visit(own) as (commodity, cells, work):
             messages.backward(LOG, graph, weights, commodity, self.trips, cells, work, log_sums)
-            index = work.bands.reshape(-1, graph.places)[graph.longest :]
+            index = work.bands.reshape(-1, graph.places)
             band = index[: graph.horizon + 1, places]
             stored = (band["low"] <= charge) & (charge < band["high"])
             logs = work.backward[np.where(stored, band["base"] + charge, 0)]
@@ -300,19 +217,19 @@ class Passes(Generic[_Network]):
         entered = np.zeros((len(self.commodities), steps))
 
         def run(batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            flows, held = np.zeros(len(self._everything)), np.zeros((steps, len(padded)))
+            flows, held = np.zeros(len(self.expansion.cost)), np.zeros((steps, len(padded)))
             by_commodity = np.add.reduceat(vehicles, self.commodities["first_trip"])
             for g in batch[by_commodity[batch] > 0]:
                 with self._visit(g) as (commodity, cells, work):
                     given = graph, weights, commodity, trips, cells, work, log_sums
-                    mode = messages.both_ways(self.modes[g], *given)[0]
+                    mode = messages.both_ways(self.modes[g], *given, np.zeros(len(flows)))[0]
                     arriving = np.zeros(held.shape)
-                    messages.add_by_charge(mode, *given, padded, flows, held, leaving, arriving)
+                    detail.add_by_charge(mode, *given, padded, flows, held, leaving, arriving)
                 held += arriving.cumsum(axis=0)
                 entered[g] = arriving.sum(axis=1).cumsum()
             return flows, held[:, : graph.levels]
 
-        total, charges = np.zeros(len(self._everything)), np.zeros((steps, graph.levels))
+        total, charges = np.zeros(len(self.expansion.cost)), np.zeros((steps, graph.levels))
         for flows, held in self._pool.map(run, self.batches):
             total += flows
             charges += held
@@ -322,7 +239,3 @@ class Passes(Generic[_Network]):
         np.add.at(waiting.T, trips["origin"], still)
         np.add.at(arrived.T, self.commodities["destination"], entered)
         return Detail(total, waiting, arrived, charges)
-
-
-def _copy(cells: np.ndarray) -> np.ndarray:
-    return cells.view(np.uint8).copy().view(CELL)  # NumPy copies records field by field

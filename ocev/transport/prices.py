@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ocev.transport.kernels.layout import NOTHING, PLAIN
-from ocev.transport.lbfgs import ROUNDING, Chains, Evaluate, ProjectedLBFGS
+from ocev.transport.kernels.layout import NOTHING, PLAIN, Weights
+from ocev.transport.lbfgs import ROUNDING, Chains, ProjectedLBFGS
 from ocev.transport.limits import Supply
 from ocev.transport.passes import Evaluation, Passes
 
@@ -23,7 +23,7 @@ NEARLY_FULL = 0.7  # of its capacity: a slot this loaded joins the working set
 ROUND_GAIN = 0.02  # a round aims to cut the residual to this share
 ROUND_REACH = 5  # in units of ε: how far a price may move before the states are picked anew
 ROUND_STEPS = 60
-NEGLIGIBLE = 1e-4  # of the residual: a state with fewer vehicles is skipped for the round
+NEGLIGIBLE = 1e-4  # vehicles: a state with fewer is skipped for the round; less near the end
 EPSILON_SCALING = 3  # the ratio between one ε and the next
 DIRECT = 8  # an ε within this factor of the natural one needs no stages on the way
 ROUGH = 0.1  # of the usual capacity that binds: the tolerance at all but the last ε
@@ -63,7 +63,9 @@ class DualSolver:
         self.supply = supply or self.expansion.supply
         self.max_passes, self.report, self.stalled = max_passes, report, stalled
         self.passes_left = max_passes
-        self.negligible = NEGLIGIBLE
+        vehicles, first = self.expansion.trips["vehicles"], passes.commodities["first_trip"]
+        self._fewest = np.minimum(np.minimum.reduceat(vehicles, first), 1)
+        self._negligible = NEGLIGIBLE * self._fewest
 
     def run(
         self, epsilon: float, tolerance: float, start: tuple[float, np.ndarray] | None = None
@@ -95,9 +97,10 @@ class DualSolver:
     def _converge(
         self, epsilon: float, prices: np.ndarray, tolerance: float, rough: bool
     ) -> DualIterate:
-        self.passes.modes[:], self.negligible = PLAIN, NEGLIGIBLE
+        self.passes.modes[:], self._negligible = PLAIN, NEGLIGIBLE * self._fewest
         lbfgs, working = ProjectedLBFGS(epsilon), np.empty(0, np.int64)
-        state = self._full_pass(epsilon, prices, 1.0)
+        weights = self.passes.weigh(self.expansion.priced(prices), epsilon)
+        state = self._full_pass(weights, epsilon, prices, 1.0)
         lowest, waited = state.residual, 0
         while self.passes_left > 1 + rough and waited < MAX_STALLED_ROUNDS:
             wanted = self._wanted(state, tolerance)
@@ -109,15 +112,16 @@ class DualSolver:
             working = np.append(working, np.flatnonzero(wanted))
             aim = ROUND_GAIN * state.residual
             aim = aim if aim > 5 * tolerance else 0.8 * tolerance
-            prices, reached = self._round(lbfgs, state, working, aim, 1 + rough)
-            before, state = state, self._full_pass(epsilon, prices, reached)
+            quick = _QuickPass(self.passes, state, working)
+            prices, reached = self._round(lbfgs, state, quick, aim, 1 + rough)
+            before, state = state, self._full_pass(quick.weigh(prices), epsilon, prices, reached)
             if (
                 state.value < before.value - 100 * ROUNDING * abs(before.value)
                 and self.passes_left > 2
             ):
-                # The skipped states mattered. Go back and skip fewer; the second time, none.
-                self.negligible = 1e-4 * NEGLIGIBLE if self.negligible == NEGLIGIBLE else 0
-                state = self._full_pass(epsilon, before.prices, before.residual)
+                self._skip_fewer(quick.missed(state))
+                prices = before.prices
+                state = self._full_pass(quick.weigh(prices), epsilon, prices, before.residual)
             elif reached > aim:
                 self.stalled(state, np.maximum(state.prices - before.prices, 0))
             moved = np.abs(state.prices - before.prices).max() > epsilon
@@ -125,11 +129,19 @@ class DualSolver:
             lowest = min(lowest, state.residual)
         return state
 
-    def _full_pass(self, epsilon: float, prices: np.ndarray, expected: float) -> DualIterate:
-        weights = self.passes.weigh(self.expansion.priced(prices), epsilon)
-        found = self.passes.evaluate(weights, self.negligible * min(max(expected, 1e-9), 1))
+    def _skip_fewer(self, missed: np.ndarray) -> None:
+        """Skipped states mattered. Where they did, skip fewer; the second time, none."""
+        first = self._negligible == NEGLIGIBLE * self._fewest
+        missed = np.where(self._negligible > 0, missed, 0)
+        self._negligible *= np.where(missed >= missed.max() / 20, 1e-4 * first, 1)
+
+    def _full_pass(
+        self, weights: Weights, epsilon: float, prices: np.ndarray, expected: float
+    ) -> DualIterate:
+        found = self.passes.evaluate(weights, self._negligible * min(max(expected, 1e-9), 1) ** 0.5)
         loads = self.expansion.usage.T @ found.flows
-        residual = max(found.unmet, self.supply.residual(prices, loads, epsilon).max(initial=0))
+        at = np.flatnonzero((prices > 0) | (loads > self.supply.capacity) | (self.supply.scale > 0))
+        residual = self.supply[at].residual(prices[at], loads[at], epsilon).max(initial=found.unmet)
         self.passes_left -= 1
         self.report(self.max_passes - self.passes_left, epsilon, residual)
         value = -epsilon * (self.expansion.trips["vehicles"] * found.log_sums).sum()
@@ -146,13 +158,19 @@ class DualSolver:
         return wanted & (self.supply.capacity > 0)
 
     def _round(
-        self, lbfgs: ProjectedLBFGS, state: DualIterate, working: np.ndarray, aim: float, spare: int
+        self, lbfgs: ProjectedLBFGS, state: DualIterate, quick: _QuickPass, aim: float, spare: int
     ) -> tuple[np.ndarray, float]:
         """Climb in the working set's prices. Returns all prices, and the set's residual."""
+        working = quick.working
         supply, anchor = self.supply[working], state.prices[working]
         prices, residual = state.prices.copy(), state.residual
         reach = max(ROUND_REACH * state.epsilon, anchor.max(initial=0) / 2)
-        climb = lbfgs.climb(self._quick_pass(state, working), supply, anchor, self._chains(working))
+
+        def evaluate(prices: np.ndarray) -> tuple[float, np.ndarray]:
+            self.passes_left -= 1
+            return quick(prices)
+
+        climb = lbfgs.climb(evaluate, supply, anchor, self._chains(working))
         for steps, point in enumerate(climb, 1):
             prices[working] = point.prices
             residual = float(
@@ -172,27 +190,45 @@ class DualSolver:
         linked = np.flatnonzero((later >= 0) & (correlation > 0))
         return np.array([linked, later[linked]]), correlation[linked]
 
-    def _quick_pass(self, state: DualIterate, working: np.ndarray) -> Evaluate:
-        expansion, epsilon = self.expansion, state.epsilon
-        usage = expansion.usage[:, working]
-        arc_steps = np.flatnonzero(np.diff(usage.indptr))
-        usage, cost = usage[arc_steps], expansion.cost[arc_steps]
-        transposed = usage.T.tocsr()
-        weights = self.passes.weigh(expansion.cost, epsilon)
-        restricted = self.passes.restrict(state.found.pruned, arc_steps)
-        vehicles, anchor = expansion.trips["vehicles"], state.prices[working]
-        skipped = None
 
-        def evaluate(prices: np.ndarray) -> tuple[float, np.ndarray]:
-            nonlocal skipped
-            self.passes_left -= 1
-            logs = np.maximum((cost + usage @ prices) / -epsilon, NOTHING)
-            weights.arcs[:, arc_steps] = np.exp(logs), logs
-            log_sums, flows = restricted(weights)
-            loads = transposed @ flows
-            if skipped is None:
-                skipped = state.loads[working] - loads
-            value = -epsilon * (vehicles * log_sums)[log_sums > NOTHING / 2].sum()
-            return float(value + (skipped * (prices - anchor)).sum()), loads + skipped
+class _QuickPass:
+    """The dual in the prices of the `working` slots, from the states that carried flow in `state`.
 
-        return evaluate
+    The load of the skipped states is held fixed, so the gradient starts out exact.
+    """
+
+    def __init__(self, passes: Passes, state: DualIterate, working: np.ndarray) -> None:
+        self.passes, self.state, self.working = passes, state, working
+        usage = passes.expansion.usage[:, working]
+        self._arc_steps = np.flatnonzero(np.diff(usage.indptr))
+        self._usage, self._cost = usage[self._arc_steps], passes.expansion.cost[self._arc_steps]
+        self._transposed, self._weights = self._usage.T.tocsr(), state.found.weights
+        self._restricted = passes.restrict(state.found, self._arc_steps)
+        self._skipped: np.ndarray | None = None
+
+    def __call__(self, prices: np.ndarray) -> tuple[float, np.ndarray]:
+        log_sums, flows = self._restricted(self._reweigh(prices))
+        loads, state = self._transposed @ flows, self.state
+        if self._skipped is None:
+            self._skipped = state.loads[self.working] - loads
+        value = (
+            -state.epsilon
+            * (self.passes.trips["vehicles"] * log_sums)[log_sums > NOTHING / 2].sum()
+        )
+        value += (self._skipped * (prices - state.prices[self.working])).sum()
+        return float(value), loads + self._skipped
+
+    def missed(self, later: DualIterate) -> np.ndarray:
+        """By commodity, about how many vehicles are in the skipped states by a `later` pass."""
+        seen = np.minimum(self._restricted(self.weigh(later.prices))[0] - later.found.log_sums, 0)
+        vehicles = self.passes.trips["vehicles"] * -np.expm1(seen)
+        return np.add.reduceat(vehicles, self.passes.commodities["first_trip"])
+
+    def weigh(self, prices: np.ndarray) -> Weights:
+        """The weights at the prices of all slots. Only the working ones may have changed."""
+        return self._reweigh(prices[self.working])
+
+    def _reweigh(self, prices: np.ndarray) -> Weights:
+        logs = np.maximum((self._cost + self._usage @ prices) / -self.state.epsilon, NOTHING)
+        self._weights.arcs[:, self._arc_steps] = np.exp(logs), logs
+        return self._weights

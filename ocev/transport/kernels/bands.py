@@ -9,7 +9,8 @@ import numpy as np
 
 from ocev.transport.graph import Graph
 from ocev.transport.kernels.compile import helper, kernel
-from ocev.transport.kernels.layout import LEAVING, PLAIN, Work, arcs_at, position
+from ocev.transport.kernels.lanes import WIDTH, load, span
+from ocev.transport.kernels.layout import PLAIN, Work, arcs_at, is_goal, position
 
 
 @kernel
@@ -20,8 +21,11 @@ def find(
     trips: np.ndarray,
     index: np.ndarray,
     out: np.ndarray,
-) -> int:
-    """Write a commodity's cells to the end of `out`, and return where they begin."""
+) -> tuple[int, int, int]:
+    """Write a commodity's cells to the end of `out`.
+
+    Returns where they begin, their states, and the length of a message.
+    """
     for trip in trips[commodity.first_trip : commodity.end_trip]:
         for step in range(trip.earliest, min(commodity.latest, graph.windows[trip.origin, 1]) + 1):
             _widen(index[position(graph, step, trip.origin)], trip.charge, trip.charge + 1)
@@ -31,7 +35,7 @@ def find(
             here = index[position(graph, step, place)]
             if here.high == 0:
                 continue
-            for arc in arcs_at(graph, LEAVING, place):
+            for arc in arcs_at(graph, place):
                 low, high = max(here.low, arc.low), min(here.high, arc.high)
                 is_open = cost[np.uint64(step * graph.width + arc.index)] < math.inf
                 opens, closes = graph.windows[arc.other, 0], graph.windows[arc.other, 1]
@@ -47,9 +51,9 @@ def find(
             if here.high == 0:
                 continue
             useful_low, useful_high = graph.levels, 0
-            if place == commodity.sink or place == commodity.destination:
+            if is_goal(commodity, place):
                 useful_low, useful_high = commodity.reserve, graph.levels
-            for arc in arcs_at(graph, LEAVING, place):
+            for arc in arcs_at(graph, place):
                 there = index[position(graph, step + arc.steps, arc.other)]
                 low = max(there.low - arc.shift, arc.low, here.low)
                 high = min(there.high - arc.shift, arc.high, here.high)
@@ -61,10 +65,13 @@ def find(
                 _write(out[begin], place, step, here.low, here.high)
             else:
                 here.low = here.high = 0
+    states = vectors = 0
     for cell in out[begin:]:
         here = index[position(graph, cell.step, cell.place)]
         here.low = here.high = 0
-    return begin
+        states += cell.high - cell.low
+        vectors += (cell.high - cell.low + WIDTH - 1) // WIDTH
+    return begin, states, vectors * WIDTH
 
 
 @kernel
@@ -73,24 +80,22 @@ def prune(
 ) -> int:
     """Write to `out` the bands less the states at their ends that hold under `least` vehicles."""
     count = 0
-    least = least if mode == PLAIN else math.log(least)
     for cell in cells:
-        base = work.bands[position(graph, cell.step, cell.place)].base
-        low, high = np.int64(cell.low), np.int64(cell.high)
-        while low < high and _held(mode, work, base + low) < least:
-            low += 1
-        while low < high and _held(mode, work, base + high - 1) < least:
-            high -= 1
+        at = position(graph, cell.step, cell.place)
+        if least and not work.reached[at]:
+            continue
+        low, high, base = np.int64(cell.high), 0, work.bands[at].base
+        for charge in range(cell.low, cell.high, WIDTH):
+            held = load(work.forward, base + charge)
+            if mode == PLAIN:
+                held = held * load(work.backward, base + charge)
+            first, end = span(held, least)
+            if first < end:
+                low, high = min(low, charge + first), min(charge + end, cell.high)
         if low < high:
             _write(out[count], cell.place, cell.step, low, high)
             count += 1
     return count
-
-
-@helper
-def _held(mode: int, work: Work, at: int) -> float:
-    forward, backward = work.forward[np.uint64(at)], work.backward[np.uint64(at)]
-    return forward * backward if mode == PLAIN else forward + backward
 
 
 @helper

@@ -98,6 +98,23 @@ def total(typing: Any, value: Any) -> Any:
     return types.float64(lanes), code
 
 
+@intrinsic
+def span(typing: Any, value: Any, least: Any) -> Any:
+    """The first lane that is at least `least`, and the one after the last; (WIDTH, 0) if none."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        above = builder.fcmp_ordered(">=", args[0], _splat(builder, args[1]))
+        bits, long = builder.bitcast(above, ir.IntType(WIDTH)), ir.IntType(64)
+        before, after = (
+            builder.zext(count(bits, ir.IntType(1)(0)), long)
+            for count in (builder.cttz, builder.ctlz)
+        )
+        ends = before, builder.sub(long(WIDTH), after)
+        return context.make_tuple(builder, signature.return_type, ends)
+
+    return types.UniTuple(types.int64, 2)(lanes, types.float64), code
+
+
 def _lanewise(build: Callable[..., Any]) -> Any:
     """An operation on two values, each of them lanes or a float."""
 
@@ -148,6 +165,9 @@ def _binary_exponent(builder: Any, value: Any, _: Any) -> Any:
 
 
 maximum = _lanewise(lambda ir, a, b: ir.select(ir.fcmp_ordered(">", a, b), a, b))
+_unless_negative = _lanewise(
+    lambda ir, a, sign: ir.select(ir.fcmp_ordered(">", sign, _FLOATS(None)), a, _FLOATS(None))
+)
 _rint, _ldexp, _logb = map(_lanewise, (_round, _times_power_of_two, _binary_exponent))
 
 _LN2, _ROOT2 = math.log(2), math.sqrt(2)
@@ -165,6 +185,12 @@ def exp(x: Any) -> Any:
     for coefficient in _EXP_SERIES[1:]:
         series = series * rest + coefficient
     return _ldexp(series, power)
+
+
+@helper
+def share(x: Any) -> Any:
+    """e^x, but 0 where no sum with 1 would notice it. Products of such would be slow subnormals."""
+    return _unless_negative(exp(x), x + 60.0)
 
 
 @helper

@@ -14,8 +14,8 @@ import numba
 import numpy as np
 
 from ocev.transport.graph import Graph
-from ocev.transport.kernels.compile import helper
-from ocev.transport.kernels.lanes import WIDTH
+from ocev.transport.kernels.compile import helper, kernel
+from ocev.transport.kernels.lanes import WIDTH, store
 
 CELL = np.dtype([("place", "i4"), ("step", "i2"), ("low", "i2"), ("high", "i2")])
 BAND = np.dtype([("base", "i4"), ("low", "i2"), ("high", "i2")])  # charge q is at base + q
@@ -24,22 +24,22 @@ BAND = np.dtype([("base", "i4"), ("low", "i2"), ("high", "i2")])  # charge q is 
 # at any ε), and the best itinerary alone.
 PLAIN, LOG, BEST = 0, 1, 2
 NOTHING = -1e300  # log 0, finite so that differences are never NaN
-LEAVING, ENTERING = 0, 1
 
 
 class Weights(NamedTuple):
     """exp(−cost / ε) in row 0 and −cost / ε in row 1."""
 
     arcs: np.ndarray  # by arc-step
-    arrival: np.ndarray  # by charge
+    arrival: np.ndarray  # by charge, and padded by a lane
 
 
 class Work(NamedTuple):
-    """One thread's scratch space. Between commodities, `bands` is all zeros."""
+    """One thread's scratch space. Between commodities, all but `backward` is zero."""
 
     bands: np.ndarray  # the index
+    reached: np.ndarray  # like the index: whether any vehicles get to a cell
     backward: np.ndarray  # the paper's φ: the weight of all ways on from a state
-    forward: np.ndarray  # its φ̂ U: the weight of all ways there
+    forward: np.ndarray  # its φ̂ U, the weight of all ways there; in LOG, the vehicles there
 
 
 def margin(graph: Graph) -> int:
@@ -49,16 +49,16 @@ def margin(graph: Graph) -> int:
 
 @helper
 def position(graph: Graph, step: int, place: int) -> Any:
-    """Where a cell is in the index, which has empty rows before step 0 and after the horizon.
+    """Where a cell is in the index, which has empty rows after the horizon.
 
     The places of one commodity are consecutive, so no two of its cells share a position.
     """
-    return np.uint64((step + graph.longest) * graph.stride + place)
+    return np.uint64(step * graph.stride + place)
 
 
 @numba.njit(inline="always")  # without reference counting, a function may not return a view
-def arcs_at(graph: Graph, direction: int, place: int) -> np.ndarray:
-    first = graph.first[direction]
+def arcs_at(graph: Graph, place: int) -> np.ndarray:
+    first = graph.first
     return graph.arcs[np.uint64(first[np.uint64(place)]) : np.uint64(first[np.uint64(place + 1)])]
 
 
@@ -77,14 +77,43 @@ def log_at(mode: int, message: np.ndarray, at: int) -> float:
 
 
 @helper
-def can_stop(commodity: Any, step: int, place: int, charge: int) -> bool:
-    """Whether a vehicle may enter its sink."""
-    there = place == commodity.sink or place == commodity.destination
-    return there and step <= commodity.latest and charge >= commodity.reserve
+def across(
+    graph: Graph, index: np.ndarray, step: int, arc: Any, charge: int
+) -> tuple[int, int, int]:
+    """For lanes that start at `charge`: where they land across an arc, and which of them do."""
+    there = index[position(graph, step + arc.steps, arc.other)]
+    low = max(there.low - arc.shift, arc.low) - charge
+    high = min(there.high - arc.shift, arc.high) - charge
+    return there.base + arc.shift + charge, low, high
 
 
 @helper
-def clear(graph: Graph, cells: np.ndarray, index: np.ndarray) -> None:
+def lay(graph: Graph, index: np.ndarray, cell: Any, end: int) -> int:
+    """Put a cell's band at the `end` of the message, and return the new end."""
+    band = index[position(graph, cell.step, cell.place)]
+    band.base, band.low, band.high = end - cell.low, cell.low, cell.high
+    return end + (cell.high - cell.low + WIDTH - 1) // WIDTH * WIDTH
+
+
+@helper
+def is_goal(commodity: Any, place: int) -> bool:
+    return place == commodity.sink or place == commodity.destination
+
+
+@helper
+def can_stop(commodity: Any, step: int, place: int, charge: int) -> bool:
+    """Whether a vehicle may enter its sink."""
+    return is_goal(commodity, place) and step <= commodity.latest and charge >= commodity.reserve
+
+
+@kernel
+def release(graph: Graph, cells: np.ndarray, work: Work) -> None:
+    """Make the scratch space ready for another commodity."""
     for cell in cells:
-        band = index[position(graph, cell.step, cell.place)]
+        at = position(graph, cell.step, cell.place)
+        band = work.bands[at]
+        if work.reached[at]:
+            work.reached[at] = False
+            for charge in range(cell.low, cell.high, WIDTH):
+                store(work.forward, band.base + charge, 0.0)
         band.base = band.low = band.high = 0

@@ -8,82 +8,27 @@ from typing import Any
 import numpy as np
 
 from ocev.transport.graph import Graph
+from ocev.transport.kernels.bands import prune
 from ocev.transport.kernels.compile import helper, kernel
-from ocev.transport.kernels.lanes import WIDTH, exp, keep, load, log, maximum, store, total
+from ocev.transport.kernels.lanes import WIDTH, exp, keep, load, log, maximum, share, store, total
 from ocev.transport.kernels.layout import (
-    ENTERING,
-    LEAVING,
     LOG,
     NOTHING,
     PLAIN,
     Weights,
     Work,
+    across,
     arcs_at,
-    clear,
+    is_goal,
+    lay,
     locate,
-    log_at,
     position,
+    release,
 )
 
 SMALLEST_LOG_SUM = -600.0  # plain weights below this have too little room above underflow
 LOST_SHARE = 1e-11  # of a commodity's vehicles: more than this lost on the way means underflow
-
-
-@helper
-def _across(
-    graph: Graph, index: np.ndarray, step: int, arc: Any, charge: int
-) -> tuple[int, int, int]:
-    """For lanes that start at `charge`: where they land across an arc, and which of them do."""
-    there = index[position(graph, step + arc.steps, arc.other)]
-    low = max(there.low - arc.shift, arc.low) - charge
-    high = min(there.high - arc.shift, arc.high) - charge
-    return there.base + arc.shift + charge, low, high
-
-
-@helper
-def _weight(graph: Graph, weights: np.ndarray, step: int, arc: Any) -> float:
-    start = max(step + min(arc.steps, 0), 0)
-    return weights[np.uint64(start * graph.width + arc.index)]
-
-
-@kernel
-def _sweep(
-    mode: int,
-    direction: int,
-    graph: Graph,
-    weights: np.ndarray,
-    cells: np.ndarray,
-    index: np.ndarray,
-    message: np.ndarray,
-) -> None:
-    """Add to each state the weighted messages across its arcs, which are final by then."""
-    for number in range(len(cells)):
-        cell = cells[np.uint64(number if direction == ENTERING else len(cells) - 1 - number)]
-        step, arcs = cell.step, arcs_at(graph, direction, cell.place)
-        base = index[position(graph, step, cell.place)].base
-        charge = np.int64(cell.low)
-        while charge < cell.high:
-            own = value = load(message, base + charge)
-            if mode == PLAIN:
-                for arc in arcs:
-                    at, low, high = _across(graph, index, step, arc, charge)
-                    weight = _weight(graph, weights, step, arc)
-                    value += keep(load(message, at), low, high, 0.0) * weight
-            else:
-                for arc in arcs:
-                    at, low, high = _across(graph, index, step, arc, charge)
-                    weight = _weight(graph, weights, step, arc)
-                    value = maximum(value, keep(load(message, at), low, high, NOTHING) + weight)
-            if mode == LOG:
-                relative = exp(own - value)
-                for arc in arcs:
-                    at, low, high = _across(graph, index, step, arc, charge)
-                    if max(low, 0) < min(high, WIDTH):
-                        term = keep(load(message, at), low, high, NOTHING)
-                        relative += exp(term + _weight(graph, weights, step, arc) - value)
-                value += log(relative)
-            store(message, base + charge, value)
-            charge += WIDTH
+UNSEEN = 1e-19  # of its smallest trip: so few vehicles change no sum, and are not followed
 
 
 @kernel
@@ -96,37 +41,152 @@ def backward(
     cells: np.ndarray,
     work: Work,
     log_sums: np.ndarray,
-) -> int:
-    """Lay out a commodity's bands, fill its backward message, and sum each trip's itineraries.
-
-    Returns where the message ends.
-    """
+) -> None:
+    """Lay out a commodity's bands, fill its backward message, and sum each trip's itineraries."""
     row, zero = (0, 0.0) if mode == PLAIN else (1, NOTHING)
-    message, end = work.backward, 0
-    for cell in cells:
-        band = work.bands[position(graph, cell.step, cell.place)]
-        band.base, band.low, band.high = end - cell.low, cell.low, cell.high
-        while end < band.base + cell.high:
-            store(message, end, zero)
-            end += WIDTH
-        if cell.place == commodity.sink or cell.place == commodity.destination:
-            for charge in range(max(cell.low, commodity.reserve), cell.high):
-                message[band.base + charge] = weights.arrival[row, charge]
-    _sweep(mode, np.int64(LEAVING), graph, weights.arcs[row], cells, work.bands, message)
+    message, index, weight, end = work.backward, work.bands, weights.arcs[row], 0
+    for number in range(len(cells)):
+        cell = cells[np.uint64(len(cells) - 1 - number)]
+        step, arcs, charge = cell.step, arcs_at(graph, cell.place), np.int64(cell.low)
+        first = step * graph.width
+        lay(graph, index, cell, end)
+        while charge < cell.high:
+            may_stop = graph.levels - charge if is_goal(commodity, cell.place) else 0
+            arrival = load(weights.arrival[row], charge)
+            own = value = keep(arrival, commodity.reserve - charge, may_stop, zero)
+            if mode == PLAIN:
+                for arc in arcs:
+                    at, low, high = across(graph, index, step, arc, charge)
+                    onward = keep(load(message, at), low, high, 0.0)
+                    value += onward * weight[np.uint64(first + arc.index)]
+            else:
+                for arc in arcs:
+                    at, low, high = across(graph, index, step, arc, charge)
+                    onward = keep(load(message, at), low, high, NOTHING)
+                    value = maximum(value, onward + weight[np.uint64(first + arc.index)])
+            if mode == LOG:
+                relative = exp(own - value)
+                for arc in arcs:
+                    at, low, high = across(graph, index, step, arc, charge)
+                    if max(low, 0) < min(high, WIDTH):
+                        onward = keep(load(message, at), low, high, NOTHING)
+                        relative += exp(onward + weight[np.uint64(first + arc.index)] - value)
+                value += log(relative)
+            store(message, end, value)
+            charge, end = charge + WIDTH, end + WIDTH
 
     for number in range(commodity.first_trip, commodity.end_trip):
         trip, best, relative = trips[number], NOTHING, 0.0
         for step in range(trip.earliest, commodity.latest + 1):
-            at = locate(graph, work.bands, step, trip.origin, trip.charge)
-            if at >= 0 and mode == PLAIN:
-                relative += message[at]
-            elif at >= 0:
-                gap = math.exp(-abs(message[at] - best)) if mode == LOG else 0.0
-                relative = relative * gap + 1 if message[at] > best else relative + gap
-                best = max(best, message[at])
-        log_sum = math.log(relative) if relative != 0 else NOTHING
-        log_sums[number] = log_sum if mode == PLAIN else max(best + log_sum, NOTHING)
-    return end
+            at = locate(graph, index, step, trip.origin, trip.charge)
+            if at >= 0:
+                best, relative = summed(mode, best, relative, message[at])
+        log_sums[number] = log_of_sum(mode, best, relative)
+
+
+@helper
+def summed(mode: int, best: float, relative: float, value: float) -> tuple[float, float]:
+    """Add to a sum. One of logarithms is kept as its largest term, and the sum relative to that."""
+    if mode == PLAIN:
+        return best, relative + value
+    gap = math.exp(-abs(value - best)) if mode == LOG else 0.0
+    return max(best, value), relative * gap + 1 if value > best else relative + gap
+
+
+@helper
+def log_of_sum(mode: int, best: float, relative: float) -> float:
+    log_sum = math.log(relative) if relative != 0 else NOTHING
+    return log_sum if mode == PLAIN else max(best + log_sum, NOTHING)
+
+
+@helper
+def carried(mode: int, there: Any, here: Any, weight: Any, onward: Any) -> Any:
+    """What an arc adds to the forward message, from the forward and backward ones at its tail."""
+    return there * weight if mode == PLAIN else there * share(weight + onward - here)
+
+
+@kernel
+def _forward(
+    mode: int,
+    graph: Graph,
+    weights: Weights,
+    commodity: Any,
+    trips: np.ndarray,
+    cells: np.ndarray,
+    work: Work,
+    log_sums: np.ndarray,
+    flows: np.ndarray,
+) -> tuple[float, float]:
+    """Send the vehicles off, and add them to `flows` by arc-step.
+
+    Returns how many arrive, and their shortfall from Q in levels.
+    """
+    weight, message, index = weights.arcs[0 if mode == PLAIN else 1], work.forward, work.bands
+    arrived, shortfall, unseen = 0.0, 0.0, UNSEEN * fleet(commodity, trips)[1]
+    for number in range(commodity.first_trip, commodity.end_trip):
+        trip, log_sum = trips[number], log_sums[number]
+        if trip.vehicles == 0 or not log_sum > NOTHING / 2:
+            continue
+        scaling = math.exp(math.log(trip.vehicles) - log_sum)  # the paper's U, in closed form
+        for step in range(trip.earliest, commodity.latest + 1):
+            at = locate(graph, index, step, trip.origin, trip.charge)
+            if at >= 0:
+                if mode == LOG:
+                    scaling = trip.vehicles * math.exp(work.backward[at] - log_sum)
+                message[at] += scaling
+                work.reached[position(graph, step, trip.origin)] = True
+
+    for cell in cells:
+        step, charge = cell.step, np.int64(cell.low)
+        if not work.reached[position(graph, step, cell.place)]:
+            continue
+        base = index[position(graph, step, cell.place)].base
+        while charge < cell.high:
+            there, here = load(message, base + charge), load(work.backward, base + charge)
+            for arc in arcs_at(graph, cell.place):
+                at, low, high = across(graph, index, step, arc, charge)
+                arc_step = np.uint64(step * graph.width + arc.index)
+                onward = load(work.backward, at)
+                moved = carried(mode, there, here, weight[arc_step], onward)
+                vehicles = total(keep(moved * onward if mode == PLAIN else moved, low, high, 0.0))
+                flows[arc_step] += vehicles
+                if vehicles > unseen:
+                    store(message, at, load(message, at) + keep(moved, low, high, 0.0))
+                    work.reached[position(graph, step + arc.steps, arc.other)] = True
+            charge += WIDTH
+        if is_goal(commodity, cell.place):
+            for level in range(max(cell.low, commodity.reserve), cell.high):
+                vehicles = stopping(mode, weights, work, base + level, level)
+                arrived += vehicles
+                shortfall += vehicles * (graph.levels - 1 - level)
+    return arrived, shortfall
+
+
+@helper
+def stopping(mode: int, weights: Weights, work: Work, at: int, charge: int) -> float:
+    """The vehicles that enter their sink from a state."""
+    if mode == PLAIN:
+        return work.forward[at] * weights.arrival[0, charge]
+    return work.forward[at] * math.exp(weights.arrival[1, charge] - work.backward[at])
+
+
+@helper
+def is_safe(commodity: Any, log_sums: np.ndarray) -> bool:
+    """Whether plain weights have room for each trip's sum."""
+    safe = True
+    for log_sum in log_sums[commodity.first_trip : commodity.end_trip]:
+        safe &= abs(log_sum) < -SMALLEST_LOG_SUM
+    return safe
+
+
+@helper
+def fleet(commodity: Any, trips: np.ndarray) -> tuple[float, float]:
+    """A commodity's vehicles, and those of its smallest trip that has any."""
+    vehicles, fewest = 0.0, math.inf
+    for trip in trips[commodity.first_trip : commodity.end_trip]:
+        vehicles += trip.vehicles
+        fewest = min(fewest, trip.vehicles) if trip.vehicles else fewest
+    return vehicles, fewest
 
 
 @kernel
@@ -139,98 +199,29 @@ def both_ways(
     cells: np.ndarray,
     work: Work,
     log_sums: np.ndarray,
-) -> tuple[int, float, float]:
+    flows: np.ndarray,
+) -> tuple[int, bool, float, float]:
     """Fill both messages, turning from plain weights to logarithms if they prove unsafe.
 
-    Returns the arithmetic used, the vehicles that arrive, and their shortfall from Q in levels.
+    Returns the arithmetic used, whether it was chosen before anything was added to `flows`, the
+    vehicles that fail to arrive, and the shortfall of the others.
     """
+    sent, sound = fleet(commodity, trips)[0], True
     while True:
-        end = backward(mode, graph, weights, commodity, trips, cells, work, log_sums)
-        row, zero = (0, 0.0) if mode == PLAIN else (1, NOTHING)
-        message, sent, safe = work.forward, 0.0, True
-        for at in range(0, end, WIDTH):
-            store(message, at, zero)
-        for number in range(commodity.first_trip, commodity.end_trip):
-            trip, log_sum = trips[number], log_sums[number]
-            safe &= abs(log_sum) < -SMALLEST_LOG_SUM
-            if trip.vehicles == 0 or not log_sum > NOTHING / 2:
-                continue
-            sent += trip.vehicles
-            scaling = math.log(trip.vehicles) - log_sum  # the paper's U, in closed form
-            scaling = math.exp(scaling) if mode == PLAIN else scaling
-            for step in range(trip.earliest, commodity.latest + 1):
-                at = locate(graph, work.bands, step, trip.origin, trip.charge)
-                if at >= 0 and mode == PLAIN:
-                    message[at] += scaling
-                elif at >= 0:
-                    message[at] = np.logaddexp(message[at], scaling)
-        if safe or mode == LOG:
-            _sweep(mode, np.int64(ENTERING), graph, weights.arcs[row], cells, work.bands, message)
-            arrived, shortfall = _arrivals(mode, graph, weights, commodity, work)
+        backward(mode, graph, weights, commodity, trips, cells, work, log_sums)
+        if mode == LOG or is_safe(commodity, log_sums):
+            arrived, shortfall = _forward(
+                mode, graph, weights, commodity, trips, cells, work, log_sums, flows
+            )
             if mode == LOG or abs(arrived - sent) <= LOST_SHARE * sent:
-                return mode, arrived, shortfall
+                return mode, sound, abs(arrived - sent), shortfall
+            release(graph, cells, work)
+            sound = False
         mode = LOG
 
 
-@helper
-def _arrivals(
-    mode: int, graph: Graph, weights: Weights, commodity: Any, work: Work
-) -> tuple[float, float]:
-    arrived = shortfall = 0.0
-    for step in range(commodity.earliest, commodity.latest + 1):
-        for place in (commodity.sink, commodity.destination):
-            band = work.bands[position(graph, step, place)]
-            for charge in range(max(band.low, commodity.reserve), band.high):
-                there = work.forward[band.base + charge]
-                if mode == PLAIN:
-                    vehicles = there * weights.arrival[0, charge]
-                else:
-                    vehicles = math.exp(there + weights.arrival[1, charge])
-                arrived += vehicles
-                shortfall += vehicles * (graph.levels - 1 - charge)
-            if commodity.sink == commodity.destination:
-                break
-    return arrived, shortfall
-
-
-@helper
-def _on_arc(
-    mode: int, graph: Graph, work: Work, weight: float, cell: Any, arc: Any, base: int, charge: int
-) -> Any:
-    """The vehicles that start along an arc from a cell, for the lanes that begin at `charge`."""
-    at, low, high = _across(graph, work.bands, cell.step, arc, charge)
-    before, after = load(work.forward, base + charge), load(work.backward, at)
-    vehicles = after * weight * before if mode == PLAIN else exp(after + weight + before)
-    return keep(vehicles, low, min(high, cell.high - charge), 0.0)
-
-
 @kernel
-def add_flows(
-    mode: int,
-    graph: Graph,
-    weights: Weights,
-    cells: np.ndarray,
-    work: Work,
-    position_of: np.ndarray,
-    flows: np.ndarray,
-) -> None:
-    """Add the commodity's flow on each arc-step to `flows[position_of[arc-step]]`, unless at −1."""
-    row = weights.arcs[0 if mode == PLAIN else 1]
-    for cell in cells:
-        for arc in arcs_at(graph, LEAVING, cell.place):
-            arc_step = np.uint64(cell.step * graph.width + arc.index)
-            if position_of[arc_step] >= 0:
-                base = work.bands[position(graph, cell.step, cell.place)].base
-                weight, charge = row[arc_step], np.int64(cell.low)
-                vehicles = _on_arc(mode, graph, work, weight, cell, arc, base, charge)
-                while charge + WIDTH < cell.high:
-                    charge += WIDTH
-                    vehicles += _on_arc(mode, graph, work, weight, cell, arc, base, charge)
-                flows[np.uint64(position_of[arc_step])] += total(vehicles)
-
-
-@kernel
-def restricted_pass(
+def full_pass(
     modes: np.ndarray,
     graph: Graph,
     weights: Weights,
@@ -240,64 +231,24 @@ def restricted_pass(
     ends: np.ndarray,
     work: Work,
     log_sums: np.ndarray,
-    position_of: np.ndarray,
     flows: np.ndarray,
-) -> None:
-    """A whole pass over a batch of commodities, whose cells are `cells[ends[g]:ends[g + 1]]`."""
-    for g in range(len(commodities)):
-        own = cells[ends[g] : ends[g + 1]]
-        modes[g] = both_ways(modes[g], graph, weights, commodities[g], trips, own, work, log_sums)[
-            0
-        ]
-        add_flows(modes[g], graph, weights, own, work, position_of, flows)
-        clear(graph, own, work.bands)
+    least: np.ndarray,
+    kept: np.ndarray,
+    kept_ends: np.ndarray,
+) -> tuple[bool, float, float]:
+    """`both_ways` for a batch of commodities, whose cells are `cells[ends[g]:ends[g + 1]]`.
 
-
-@kernel
-def add_by_charge(
-    mode: int,
-    graph: Graph,
-    weights: Weights,
-    commodity: Any,
-    trips: np.ndarray,
-    cells: np.ndarray,
-    work: Work,
-    log_sums: np.ndarray,
-    counted: np.ndarray,
-    flows: np.ndarray,
-    moving: np.ndarray,
-    leaving: np.ndarray,
-    arriving: np.ndarray,
-) -> None:
-    """The flows in detail, for the charges at which `counted` is 1.
-
-    Adds to `flows` by arc-step, to `moving` by step and charge, to `leaving` by trip and step, and
-    to `arriving` by step and charge. `counted` and the rows of `moving` are padded by a lane.
+    The states that hold at least `least[g]` vehicles are `kept`, in the same form.
     """
-    row = weights.arcs[0 if mode == PLAIN else 1]
-    for cell in cells:
-        base = work.bands[position(graph, cell.step, cell.place)].base
-        for arc in arcs_at(graph, LEAVING, cell.place):
-            arc_step = cell.step * graph.width + arc.index
-            for charge in range(cell.low, cell.high, WIDTH):
-                vehicles = _on_arc(mode, graph, work, row[arc_step], cell, arc, base, charge)
-                vehicles = vehicles * load(counted, charge)
-                flows[arc_step] += total(vehicles)
-                for step in range(cell.step, min(cell.step + arc.steps, graph.horizon)):
-                    store(moving[step], charge, load(moving[step], charge) + vehicles)
-        if cell.place == commodity.sink or cell.place == commodity.destination:
-            for charge in range(max(cell.low, commodity.reserve), cell.high):
-                there = log_at(mode, work.forward, base + charge) + weights.arrival[1, charge]
-                arriving[cell.step, charge] += math.exp(there) * counted[charge]
-    for number in range(commodity.first_trip, commodity.end_trip):
-        trip = trips[number]
-        for step in range(trip.earliest, commodity.latest + 1):
-            at = locate(graph, work.bands, step, trip.origin, trip.charge)
-            share = math.exp(log_at(mode, work.backward, at) - log_sums[number])
-            leaving[number, step] = trip.vehicles * share * counted[trip.charge]
-
-
-@kernel
-def release(graph: Graph, cells: np.ndarray, index: np.ndarray) -> None:
-    """Make the scratch space ready for another commodity."""
-    clear(graph, cells, index)
+    all_sound, most_unmet, all_shortfall = True, 0.0, 0.0
+    for g in range(len(commodities)):
+        commodity, own = commodities[g], cells[ends[g] : ends[g + 1]]
+        modes[g], sound, unmet, shortfall = both_ways(
+            modes[g], graph, weights, commodity, trips, own, work, log_sums, flows
+        )
+        all_sound &= sound
+        most_unmet, all_shortfall = max(most_unmet, unmet), all_shortfall + shortfall
+        out = kept[kept_ends[g] :]
+        kept_ends[g + 1] = kept_ends[g] + prune(modes[g], graph, own, work, least[g], out)
+        release(graph, own, work)
+    return all_sound, most_unmet, all_shortfall

@@ -14,7 +14,6 @@ from ocev.transport.graph import Graph
 from ocev.transport.kernels.compile import helper, kernel
 from ocev.transport.kernels.layout import (
     BEST,
-    LEAVING,
     NOTHING,
     Weights,
     Work,
@@ -80,7 +79,7 @@ def draw(
                 best, step = value, start
         row[1] = step
         for column in range(HEAD, len(row)):
-            best, arcs, chosen = NOTHING / 2, arcs_at(graph, LEAVING, place), -1
+            best, arcs, chosen = NOTHING / 2, arcs_at(graph, place), -1
             if can_stop(commodity, step, place, charge):
                 best = weights.arrival[1, charge] + noise * _gumbel(state)
             for number in range(len(arcs)):
@@ -118,7 +117,7 @@ def list_all(
             _push(stack[0], 0.0, trip.origin, start, trip.charge)
             while depth >= 0:
                 at = stack[depth]
-                arcs = arcs_at(graph, LEAVING, at.place)
+                arcs = arcs_at(graph, at.place)
                 stops = at.tried == 0 and can_stop(commodity, at.step, at.place, at.charge)
                 if stops and at.value + weights.arrival[1, at.charge] >= floor:
                     if count == len(out):
