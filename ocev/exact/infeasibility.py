@@ -82,7 +82,7 @@ def _relax(passes: Passes, ray: np.ndarray) -> tuple[list[np.ndarray], np.ndarra
         else:
             add[ray.any(axis=0)] *= 2
         capacity = np.where(limits.capacity > 0, limits.capacity + add, 0).ravel()
-        outcome = prover.attempt(capacity, budget, eased=budget == _RELAXATION_PASSES)
+        outcome = prover.attempt(capacity, budget)
         if isinstance(outcome, DualIterate) and (outcome.loads <= capacity + TOLERANCE).all():
             used = (outcome.loads - limits.supply.capacity).reshape(ray.shape).max(axis=0)
             trimmed = np.clip(np.ceil(used - TOLERANCE), 0, add)
@@ -152,7 +152,7 @@ def _narrowed(passes: Passes, cut: np.ndarray, capacity: np.ndarray) -> np.ndarr
     rank, count = _rank(cut, capacity), 2
     while 2 * count <= cut.any(axis=0).sum():
         relaxed = np.where(rank < count, capacity.reshape(cut.shape), np.inf).ravel()
-        outcome = Prover(passes).attempt(relaxed, _NARROWING_PASSES, eased=False)
+        outcome = Prover(passes).attempt(relaxed, _NARROWING_PASSES)
         if isinstance(outcome, np.ndarray):
             return outcome.reshape(cut.shape)
         count *= 2

@@ -18,7 +18,6 @@ TOLERANCE = 1e-3  # vehicles
 _FULL = 0.5  # of its capacity: a slot this loaded is counted in a proof
 _RISING = 0.3  # of the fastest rise in price: limits that rise faster are suspected
 _RUNAWAY = 10  # in units of ε: a price this high is worth a look at the core
-_MARGIN = 0.05  # of the smallest capacity
 _CORE_SHARE = 0.3  # of the cells: a larger core would save too little
 
 
@@ -67,7 +66,10 @@ class Prover:
     def widen(self, state: DualIterate, growth: np.ndarray, capacity: np.ndarray) -> bool:
         """Add to the core, if prices are running away. Says whether it grew, and is still small."""
         passes = self.passes
-        if state.prices.max() < _RUNAWAY * state.epsilon or not self._is_small(self._core):
+        running = (
+            state.prices.max() > _RUNAWAY * state.epsilon and growth.max() > state.prices.max() / 4
+        )
+        if not running or not self._is_small(self._core):
             return False
         paid = shortfall(passes, self._suspected(state, growth, capacity), capacity)[1]
         paying = np.maximum.reduceat(paid, passes.commodities["first_trip"]) > 0
@@ -76,32 +78,27 @@ class Prover:
         return bool(grown) and self._is_small(self._core)
 
     def try_core(
-        self, capacity: np.ndarray, budget: int, prices: np.ndarray, margin: float = 0
+        self, capacity: np.ndarray, budget: int, prices: np.ndarray
     ) -> np.ndarray | DualIterate:
         """`attempt`, for the core alone."""
         expansion, ends = self.passes.expansion, self.passes.commodities["end_trip"]
         scenario, trip = expansion.scenario, expansion.trip_of_row
         rows = (trip >= 0) & self._core[np.searchsorted(ends, trip, side="right")]
         with Passes(Expansion(scenario.replace(trips=scenario.trips[rows]))) as passes:
-            return Prover(passes).climb(capacity, budget, prices, margin)
+            return Prover(passes).climb(capacity, budget, prices)
 
-    def attempt(self, capacity: np.ndarray, budget: int, eased: bool) -> np.ndarray | DualIterate:
-        """Within so many passes a try: a proving ray, or else where the solver ended.
-
-        If `eased`, it aims a little below the capacities, and so need not converge to fit them.
-        """
-        limited = np.isfinite(capacity) & (capacity > 0)
-        margin = eased * _MARGIN * capacity[limited].min(initial=1e9)
-        prices = np.where(limited, self._prices, 0)
+    def attempt(self, capacity: np.ndarray, budget: int) -> np.ndarray | DualIterate:
+        """Within so many passes a try: a proving ray, or else where the solver ended."""
+        prices = np.where(np.isfinite(capacity), self._prices, 0)
         while True:
             if self._core.any() and self._is_small(self._core):
-                outcome = self.try_core(capacity, budget, prices, margin)
+                outcome = self.try_core(capacity, budget, prices)
                 if isinstance(outcome, np.ndarray):
                     return outcome
                 high = outcome.prices > _RUNAWAY * self._epsilon / 2
                 prices = np.where(high, np.maximum(outcome.prices, prices), prices)
             try:
-                return self.climb(capacity, budget, prices, margin, widening=True)
+                return self.climb(capacity, budget, prices, widening=True)
             except _WidenedError as stop:
                 prices = stop.args[0]
                 self._prices = np.minimum(prices, _RUNAWAY * self._epsilon)
@@ -111,7 +108,6 @@ class Prover:
         capacity: np.ndarray,
         budget: int,
         prices: np.ndarray,
-        margin: float,
         widening: bool = False,
     ) -> np.ndarray | DualIterate:
         def stalled(state: DualIterate, growth: np.ndarray) -> None:
@@ -120,10 +116,9 @@ class Prover:
             if widening and self.widen(state, growth, capacity):
                 raise _WidenedError(state.prices)
 
-        supply = Supply.hard(np.maximum(capacity - margin, 0))
-        dual = DualSolver(self.passes, budget, stalled=stalled, supply=supply)
+        dual = DualSolver(self.passes, budget, stalled=stalled, supply=Supply.hard(capacity))
         try:
-            return dual.run(self._epsilon, TOLERANCE + margin, (self._epsilon, prices))
+            return dual.run(self._epsilon, TOLERANCE, (self._epsilon, prices))
         except _ProvenError as proof:
             return proof.args[0]
 
