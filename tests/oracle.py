@@ -13,30 +13,14 @@ import numpy as np
 from scipy import sparse
 
 
-class Oracle:
+class Rules:
+    """The moves that a scenario allows, and what they cost and use."""
+
     def __init__(self, scenario):
         self.s = scenario
         for name in ("roads", "stations", "nodes", "curves", "changes", "feeders"):
             setattr(self, name, getattr(scenario, name).to_dict("records"))
         self.node = {node["node"]: (row, node) for row, node in enumerate(self.nodes)}
-        demand = defaultdict(float)
-        for t in scenario.trips.query("vehicles > 0").itertuples():
-            window = max(t.earliest, 1), int(np.fmin(t.latest, scenario.horizon))
-            demand[t.origin, t.destination, t.charge, *window, t.reserve] += t.vehicles
-        self.demand = np.array(list(demand.values()))
-        self.trip, self.costs, self.uses, self.charges = [], [], [], []
-        for number, (origin, goal, charge, first, last, reserve) in enumerate(demand):
-            for start in range(first, last + 1):
-                ending = number, goal, last, reserve
-                self._extend(ending, origin, False, 0.0, Counter(), [charge] * start, charge)
-        self.possible = set(self.trip) == set(range(len(demand)))
-        self.slots = sorted({slot for uses in self.uses for slot in uses}, key=str)
-        rows = {slot: row for row, slot in enumerate(self.slots)}
-        self.A = sparse.lil_array((len(rows), len(self.uses)))
-        for column, uses in enumerate(self.uses):
-            for slot, amount in uses.items():
-                self.A[rows[slot], column] = amount
-        self.A = self.A.tocsr()
 
     def value(self, kind, row, step, column):
         value = getattr(self, kind + "s")[row][column]
@@ -78,6 +62,29 @@ class Oracle:
                 cost = gain * self.value("station", row, step, "cost")
                 yield node, len(held), charge + gain, cost, uses, False
         yield node, 1, charge, here["parking_cost"], {("parking", place, step): 1}, False
+
+
+class Oracle(Rules):
+    def __init__(self, scenario):
+        super().__init__(scenario)
+        demand = defaultdict(float)
+        for t in scenario.trips.query("vehicles > 0").itertuples():
+            window = max(t.earliest, 1), int(np.fmin(t.latest, scenario.horizon))
+            demand[t.origin, t.destination, t.charge, *window, t.reserve] += t.vehicles
+        self.demand = np.array(list(demand.values()))
+        self.trip, self.costs, self.uses, self.charges = [], [], [], []
+        for number, (origin, goal, charge, first, last, reserve) in enumerate(demand):
+            for start in range(first, last + 1):
+                ending = number, goal, last, reserve
+                self._extend(ending, origin, False, 0.0, Counter(), [charge] * start, charge)
+        self.possible = set(self.trip) == set(range(len(demand)))
+        self.slots = sorted({slot for uses in self.uses for slot in uses}, key=str)
+        rows = {slot: row for row, slot in enumerate(self.slots)}
+        self.A = sparse.lil_array((len(rows), len(self.uses)))
+        for column, uses in enumerate(self.uses):
+            for slot, amount in uses.items():
+                self.A[rows[slot], column] = amount
+        self.A = self.A.tocsr()
 
     def _extend(self, ending, node, driven, cost, uses, charges, charge):
         (number, goal, last, reserve), step = ending, len(charges)

@@ -50,7 +50,7 @@ class InfeasibilityCheck:
 
     def decide(self, state: DualIterate) -> None:
         """Settle by column generation what the prices' growth leaves open."""
-        master = RestrictedMaster(self.passes, toll=0 * state.prices)
+        master = RestrictedMaster(self.passes, congestion=False)
         master.start(state.epsilon, state.prices)
         if not master.minimise_slack() and proves(self.passes, master.prices, master.capacity):
             self._raise(master.prices)

@@ -17,6 +17,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from ocev.support import highs
 from ocev.transport.bound import lagrangian
 from ocev.transport.itineraries import cost_and_usage
 from ocev.transport.kernels.tracing import HEAD
@@ -28,6 +29,7 @@ _DUAL, _PRIMAL = 1, 4  # HiGHS's simplex strategies
 _FEW_DRAWS = 1000  # a small fleet gets several starting itineraries per vehicle
 _LARGEST_COST = 1e15  # units; HiGHS takes 1e20 for infinite
 _MAX_UNITS_PER_VEHICLE = 2.0**16
+_RUN_WORK, _CELL_WORK = 100, 4  # iterations that starting HiGHS is worth; entries that a cell is
 _PENALTY_GROWTH, _MAX_PENALTY_RAISES = 16, 24
 
 
@@ -35,10 +37,15 @@ class LinearProgramError(ArithmeticError):
     """HiGHS failed on a program that has a solution."""
 
 
+class OutOfWorkError(LinearProgramError):
+    """The master has used up the work that it was given."""
+
+
 class RestrictedMaster:
     """With `whole`, capacities are rounded down and congestion is exact at whole loads.
 
-    A `toll` by slot stands in for congestion; costs and bounds then include it.
+    Without `congestion`, its cost is left out. Past so much `work`, in entries of the program and
+    cells of the network visited, it raises `OutOfWorkError`.
 
     Attributes
     ----------
@@ -51,21 +58,22 @@ class RestrictedMaster:
     """
 
     def __init__(
-        self, passes: Passes, seed: int = 0, whole: bool = False, toll: np.ndarray | None = None
+        self,
+        passes: Passes,
+        seed: int = 0,
+        *,
+        whole: bool = False,
+        congestion: bool = True,
+        work: float = np.inf,
+        report: Callable[[str], None] = lambda text: None,
     ) -> None:
         self.passes, self.expansion = passes, passes.expansion
         self.seed, self.whole, self.rounds = seed, whole, 0
+        self.work_left, self.report = work, report
         self.demand = self.expansion.trips["vehicles"].copy()
         limits = self.expansion.limits
-        self.supply = limits.supply if toll is None else Supply.hard(limits.supply.capacity)
-        self.toll = np.zeros(len(self.supply.capacity)) if toll is None else toll
-        self.capacity = limits.supply.capacity
-        if whole:
-            counted = np.bincount(
-                limits.shares[:, 1].astype(int), limits.shares[:, 3] % 1, limits.count
-            )
-            floors = np.where(counted == 0, np.floor(limits.capacity + FEASIBLE), limits.capacity)
-            self.capacity = floors.ravel()
+        self.supply = limits.supply if congestion else Supply.hard(limits.supply.capacity)
+        self.capacity = limits.whole_capacity() if whole else limits.supply.capacity
         self.rows = np.empty((0, HEAD + passes.graph.horizon), np.int32)
         self.costs = self.vehicles = np.empty(0)
         self.usage = sparse.csr_array((0, len(self.capacity)))
@@ -73,16 +81,14 @@ class RestrictedMaster:
         self.slack, self.bound = np.zeros(limits.count), -np.inf
         self.columns = np.empty(0, np.int32)  # of the itineraries, in HiGHS
         self.row_of_slot = np.full(len(self.capacity), -1)
-        self._known: set[bytes] = set()
+        self._known: dict[bytes, int] = {}
         self._points: set[tuple[int, float]] = set()
         self._column_costs: list[np.ndarray] = []
         self._weight = 1.0
         self.unit, self._penalty = 1.0, 0.0  # both are set once there are itineraries
 
-        self.highs = highspy.Highs()
-        options = {"output_flag": False, "primal_feasibility_tolerance": FEASIBLE}
-        for name, value in options.items():
-            self.highs.setOptionValue(name, value)
+        self.highs = highs.quiet()
+        self.highs.setOptionValue("primal_feasibility_tolerance", FEASIBLE)
         self._add_rows(self.demand, self.demand, sparse.csr_array((len(self.demand), 1)))
         self._add_columns(np.zeros(limits.count), sparse.csr_array((limits.count, 1)))
 
@@ -98,13 +104,10 @@ class RestrictedMaster:
         self._fit_unit(float(self.demand @ least))
         self._penalty = 100 * max(least.max(initial=0), self.unit)
         self._set_costs(1)
-        prices = np.maximum(prices - self.toll, 0)
         self.add_slots(np.flatnonzero((prices > 1e-3 * epsilon) & (self.usage.sum(axis=0) > 0)))
         self._price(prices, np.full(len(self.demand), np.inf))
 
-    def optimise(
-        self, gap: float, rounds: int = 10_000, report: Callable[[str], None] = lambda text: None
-    ) -> None:
+    def optimise(self, gap: float, rounds: int = 10_000) -> None:
         """Add columns until none helps or the cost is within a relative `gap` of the bound."""
         for _ in range(rounds):
             trip_duals = self._solve_lp(gap)
@@ -112,18 +115,20 @@ class RestrictedMaster:
             if self._weight and self.is_feasible() and self._fit_unit(value):
                 self._set_costs(1)
                 continue
-            report(f"{len(self.costs):,} itineraries, cost {value:,.8g}, bound {self.bound:,.8g}")
+            self.report(
+                f"{len(self.costs):,} itineraries, cost {value:,.8g}, bound {self.bound:,.8g}"
+            )
             if self.is_feasible() and (not self._weight or value - self.bound <= gap * value):
                 return
             added = self._price(self.prices, trip_duals) + self._add_points()
             if not added or (self.is_feasible() and value - self.bound <= gap * value):
                 return
 
-    def solve(self, gap: float, report: Callable[[str], None] = lambda text: None) -> bool:
+    def solve(self, gap: float) -> bool:
         """Optimise, and say whether the fleet fits. If not, `prices` prove it."""
         if len(self.demand):
             self._set_costs(1)
-            self.optimise(gap, report=report)
+            self.optimise(gap)
         if self.is_feasible() or not self.minimise_slack():
             return self.is_feasible()
         for _ in range(_MAX_PENALTY_RAISES):  # it fits, so the penalty was too low
@@ -131,7 +136,7 @@ class RestrictedMaster:
             if self._penalty > _LARGEST_COST * self.unit / 1e3:
                 self.unit *= _PENALTY_GROWTH
             self._set_costs(1)
-            self.optimise(gap, report=report)
+            self.optimise(gap)
             if self.is_feasible():
                 return True
         raise LinearProgramError("no penalty keeps the fleet within its limits")
@@ -154,7 +159,7 @@ class RestrictedMaster:
 
     def whole_bound(self, prices: np.ndarray) -> float:
         """No plan of whole vehicles costs less. Capacities count as rounded down."""
-        cost = self.expansion.priced(prices + self.toll)
+        cost = self.expansion.priced(prices)
         least = self.passes.cheapest(self.passes.weigh(cost, None))
         congested = self.supply.scale > 0
         floored = replace(
@@ -175,11 +180,11 @@ class RestrictedMaster:
     def _solve_lp(self, gap: float) -> np.ndarray:
         """Solve, adding the slots that turn out to matter. Returns what each trip pays."""
         while True:
-            self.highs.run()
+            self._run()
             if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
                 self.highs.clearSolver()
                 self.highs.setOptionValue("simplex_strategy", _DUAL)
-                self.highs.run()
+                self._run()
             if (status := self.highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
                 raise LinearProgramError(
                     f"HiGHS ended with: {self.highs.modelStatusToString(status)}"
@@ -195,6 +200,17 @@ class RestrictedMaster:
             if not self.add_slots(np.flatnonzero(needed)):
                 return duals[: len(self.demand)]
 
+    def _run(self) -> None:
+        """An iteration visits about every row, and a tenth of the entries."""
+        each = self.highs.getNumRow() + self.highs.getNumNz() / 10 + 100
+        most = int(min(max(self.work_left / each - _RUN_WORK, 0), 2**31 - 1))
+        self.highs.setOptionValue("simplex_iteration_limit", most)
+        highs.run(self.highs, lambda: self.report(f"{len(self.costs):,} itineraries"))
+        self.work_left -= each * (self.highs.getInfo().simplex_iteration_count + _RUN_WORK)
+        if self.work_left <= each:
+            self.work_left = 0
+            raise OutOfWorkError
+
     def needs_row(self, loads: np.ndarray, overlooked: float = 0) -> np.ndarray:
         """Overloaded slots, and congested ones but for those that together cost next to nothing."""
         needed = loads > self.capacity + FEASIBLE
@@ -209,13 +225,13 @@ class RestrictedMaster:
         fresh = []
         for number, key in enumerate(map(np.ndarray.tobytes, rows)):
             if key not in self._known:
-                self._known.add(key)
+                self._known[key] = len(self._known)
                 fresh.append(number)
         if not fresh:
             return 0
         rows = rows[fresh]
         costs, usage = cost_and_usage(self.expansion, rows)
-        costs, entries = costs + usage @ self.toll, usage.tocoo()
+        entries = usage.tocoo()
         held = self.row_of_slot[entries.col] >= 0
         columns = np.append(np.arange(len(rows)), entries.row[held])
         in_rows = np.append(rows[:, 0], self.row_of_slot[entries.col[held]])
@@ -227,6 +243,11 @@ class RestrictedMaster:
         self.vehicles = np.append(self.vehicles, np.zeros(len(rows)))
         self.usage = sparse.vstack([self.usage, usage], format="csr")
         return len(rows)
+
+    def vehicles_on(self, rows: np.ndarray) -> np.ndarray:
+        """A plan with a row for each vehicle, as vehicles by itinerary."""
+        self.add_itineraries(rows)
+        return np.bincount([self._known[row.tobytes()] for row in rows], minlength=len(self.rows))
 
     def add_slots(self, slots: np.ndarray) -> int:
         """A row for each new slot, and after a congested one the row that mixes its points."""
@@ -281,12 +302,13 @@ class RestrictedMaster:
         """Add cheapest itineraries for trips that pay more than those cost; update the bound."""
         counts = np.clip(np.ceil(self.demand / 4), 1, 20).astype(int)
 
+        self.work_left -= _CELL_WORK * sum(map(len, self.passes.cells))
         scale = self._scale()
 
         def wanted(own: slice, least: np.ndarray) -> np.ndarray:
             return counts[own] * (least < trip_duals[own] / scale - 1e-7 - 1e-10 * np.abs(least))
 
-        cost = self.expansion.priced(prices + self._weight * self.toll, self._weight)
+        cost = self.expansion.priced(prices, self._weight)
         weights = self.passes.weigh(cost / scale, None, self._weight / scale)
         least, rows = self.passes.itineraries(weights, wanted, self._seed())
         if self._weight:

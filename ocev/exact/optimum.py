@@ -41,7 +41,7 @@ def solve_exact(scenario: Scenario, *, progress: bool | None = None) -> Solution
     supply = expansion.limits.supply
     with Passes(expansion) as passes, Progress(progress) as status:
         require_possible_trips(passes)
-        state, master = warm_start(passes), RestrictedMaster(passes)
+        state, master = warm_start(passes), RestrictedMaster(passes, report=status.update)
         if (congested := supply.congested(state.loads)) > MAX_CONGESTED:
             raise ScenarioError(
                 f"solve_exact cannot take the column 'congestion' on {congested:,} busy "
@@ -52,7 +52,7 @@ def solve_exact(scenario: Scenario, *, progress: bool | None = None) -> Solution
             state = warm_start(passes, FINE)
         master.start(state.epsilon, state.prices)
         try:
-            fits = master.solve(CONGESTED_GAP if supply.scale.any() else GAP, status.update)
+            fits = master.solve(CONGESTED_GAP if supply.scale.any() else GAP)
         except LinearProgramError as error:
             raise ScenarioError(
                 f"solve_exact lost its accuracy ({error}). The costs or the vehicles may span too "

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import highspy
 import numpy as np
 
 from ocev.exact.master import FEASIBLE, LinearProgramError, RestrictedMaster
-from ocev.transport.limits import Supply
+from ocev.support import highs
 
 WHOLE = 1e-6  # this close to a whole number counts as one
 _MAX_NODES = 500  # a count, not a time, so that the same seed gives the same plan
-_REROUTE_SWEEPS = 20
+_MAX_ROWS, _MAX_ENTRIES = 3000, 400_000  # of a larger program, even the first node can take minutes
 _DIVE_ROUNDS = 4  # of new columns after each fixing
 
 
-def dive(master: RestrictedMaster, gap: float, report: Callable[[str], None]) -> np.ndarray | None:
+def dive(master: RestrictedMaster, gap: float) -> np.ndarray | None:
     """Fix whole vehicles to itineraries, a batch at a time, and let the rest route around them."""
     fixed = np.zeros(0)
     try:
@@ -26,7 +24,7 @@ def dive(master: RestrictedMaster, gap: float, report: Callable[[str], None]) ->
             fractional = np.flatnonzero(vehicles - fixed > WHOLE)
             if not len(fractional):
                 return fixed
-            report(f"Rounding: {master.demand.sum() - fixed.sum():,.0f} vehicles to go")
+            master.report(f"Rounding: {master.demand.sum() - fixed.sum():,.0f} vehicles to go")
             if not _round_some_up(master, fixed, fractional):
                 break
             _set_least(master, fixed)
@@ -44,12 +42,16 @@ def branch(
     master: RestrictedMaster, incumbent: np.ndarray | None
 ) -> tuple[np.ndarray | None, bool]:
     """The best whole plan over the master's itineraries, and whether the search was complete."""
-    highs, count = master.highs, len(master.slack)
-    highs.changeColsBounds(count, np.arange(count), np.zeros(count), np.zeros(count))
+    model, count = master.highs, len(master.slack)
+    model.changeColsBounds(count, np.arange(count), np.zeros(count), np.zeros(count))
     integer = np.full(len(master.columns), highspy.HighsVarType.kInteger)
-    highs.changeColsIntegrality(len(integer), master.columns, integer)
-    for name, value in {"mip_rel_gap": 0.0, "mip_max_nodes": _MAX_NODES}.items():
-        highs.setOptionValue(name, value)
+    model.changeColsIntegrality(len(integer), master.columns, integer)
+    for name, value in {
+        "simplex_iteration_limit": 2**31 - 1,
+        "mip_rel_gap": 0.0,
+        "mip_max_nodes": _MAX_NODES,
+    }.items():
+        model.setOptionValue(name, value)
     # Every slot that these itineraries could overload needs its row now.
     most = master.usage.T @ master.demand[master.rows[:, 0]]
     master.add_slots(np.flatnonzero(master.needs_row(most)))
@@ -58,51 +60,16 @@ def branch(
     master.add_points(
         np.repeat(slots, loads), np.concatenate([[], *(np.arange(n) + 1 for n in loads)])
     )
+    if model.getNumNz() > _MAX_ENTRIES or model.getNumRow() > _MAX_ROWS:
+        return None, False
     if incumbent is not None:
-        highs.setSolution(len(master.columns), master.columns, _padded(master, incumbent))
-    highs.run()
+        model.setSolution(len(master.columns), master.columns, _padded(master, incumbent))
+    highs.run(model, lambda: master.report("Branch and bound"))
     status = highspy.HighsModelStatus
-    complete = highs.getModelStatus() in (status.kOptimal, status.kInfeasible)
-    if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
+    complete = model.getModelStatus() in (status.kOptimal, status.kInfeasible)
+    if model.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
         return None, complete
-    return np.round(np.array(highs.getSolution().col_value)[master.columns]), complete
-
-
-def reroute(master: RestrictedMaster, vehicles: np.ndarray, supply: Supply) -> np.ndarray:
-    """Move single vehicles to other itineraries of their trip while the true cost falls."""
-    vehicles, usage = _padded(master, vehicles), master.usage
-    costs, loads = master.costs - usage @ master.toll, usage.T @ vehicles
-    extra = np.zeros(len(loads))  # the congestion that one more vehicle would add
-
-    def shift(column: int, change: int) -> None:
-        entries = slice(*usage.indptr[column : column + 2])
-        vehicles[column] += change
-        loads[slots := usage.indices[entries]] += change * usage.data[entries]
-        update(slots)
-
-    def update(slots: np.ndarray) -> None:
-        at, load = supply[slots], np.maximum(loads[slots], 0)
-        extra[slots] = at.cost(load + 1) - at.cost(load)
-
-    update(np.arange(len(loads)))
-    order = np.argsort(master.rows[:, 0], kind="stable")
-    by_trip = np.split(order, np.flatnonzero(np.diff(master.rows[order, 0])) + 1)
-    blocks = [(columns, usage[columns]) for columns in by_trip if len(columns) > 1]
-    for _ in range(_REROUTE_SWEEPS):
-        moved = False
-        for columns, block in blocks:
-            owner = np.repeat(np.arange(len(columns)), np.diff(block.indptr))
-            for own in np.repeat(np.arange(len(columns)), vehicles[columns].astype(int)):
-                shift(columns[own], -1)
-                each = costs[columns] + block @ extra
-                full = loads[block.indices] + block.data > master.capacity[block.indices] + FEASIBLE
-                each[owner[full]] = np.inf
-                best = each.argmin() if each.min() < each[own] - 1e-9 * master.unit else own
-                shift(columns[best], 1)
-                moved |= best != own
-        if not moved:
-            break
-    return vehicles
+    return np.round(np.array(model.getSolution().col_value)[master.columns]), complete
 
 
 def _padded(master: RestrictedMaster, vehicles: np.ndarray) -> np.ndarray:

@@ -14,17 +14,15 @@ def lagrangian(vehicles: np.ndarray, least: np.ndarray, conjugate: float) -> flo
     return (1 - MARGIN) * float((vehicles * least).sum()) - (1 + MARGIN) * conjugate
 
 
+def bound_at(passes: Passes, prices: np.ndarray) -> float:
+    expansion = passes.expansion
+    least = passes.cheapest(passes.weigh(expansion.priced(prices), None))
+    return lagrangian(expansion.trips["vehicles"], least, expansion.supply.conjugate(prices))
+
+
 def lower_bound(passes: Passes, prices: np.ndarray) -> float:
     """The better of the bounds at these prices and at none."""
-    expansion = passes.expansion
-    return max(
-        lagrangian(
-            expansion.trips["vehicles"],
-            passes.cheapest(passes.weigh(expansion.priced(tried), None)),
-            expansion.limits.supply.conjugate(tried),
-        )
-        for tried in (prices, 0 * prices)
-    )
+    return max(bound_at(passes, tried) for tried in (prices, 0 * prices))
 
 
 def shortfall(passes: Passes, ray: np.ndarray, capacity: np.ndarray) -> tuple[float, np.ndarray]:

@@ -202,6 +202,11 @@ class Limits:
             limit = feeders[feeder["feeder"]]
             capacity[_span(feeder), limit] = feeder["limit"] / self.unit[limit]
 
+    def whole_capacity(self) -> np.ndarray:
+        """By slot: rounded down, where every move takes a whole number of vehicles."""
+        split = np.bincount(self.shares[:, 1].astype(int), self.shares[:, 3] % 1, self.count)
+        return np.where(split == 0, np.floor(self.capacity + 1e-9), self.capacity).ravel()
+
     def of(self, kind: str) -> np.ndarray:
         return np.flatnonzero(self.kind == kind)
 

@@ -16,6 +16,7 @@ from scipy import sparse
 from ocev.city.siting.candidates import Candidates
 from ocev.city.siting.options import Options
 from ocev.city.siting.trial import Trial
+from ocev.support import highs
 
 _STOPS_A_WINDOW = 8
 # Past a share of the plugs, less a part of one, each minute of load costs so many more.
@@ -28,8 +29,7 @@ class Program:
     """A linear program that is built a block at a time. All of its variables are at least 0."""
 
     def __init__(self) -> None:
-        self.highs = highspy.Highs()
-        self.highs.setOptionValue("output_flag", False)
+        self.highs = highs.quiet()
 
     def variables(self, cost: Any, upper: Any = np.inf) -> np.ndarray:
         first, cost = self.highs.getNumCol(), np.asarray(cost, float)
@@ -47,7 +47,7 @@ class Program:
         self.highs.addRows(len(upper), *bounds, a.nnz, a.indptr, a.indices, a.data)
 
     def solve(self) -> np.ndarray | None:
-        self.highs.run()
+        highs.run(self.highs)
         found = self.highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
         found |= self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         return np.array(self.highs.getSolution().col_value) if found else None
