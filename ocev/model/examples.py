@@ -172,3 +172,10 @@ def _squares(stations: Iterable[Sequence[int]]) -> np.ndarray:
         ) from None
     whole = [schema.whole("A station's row or column", x, 1) for pair in pairs for x in pair]
     return np.array(whole, dtype=np.int64).reshape(-1, 2)
+
+
+def groups_of(scenario: Scenario) -> dict[str, range]:
+    """Low, medium and high charge as thirds of the battery: the paper's 0–19, 20–39 and 40–60."""
+    top = scenario.max_charge
+    edges = [0, -(-top // 3), -(-2 * top // 3), top + 1]
+    return {name: range(*edges[n : n + 2]) for n, name in enumerate(("low", "medium", "high"))}

@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
+from ocev.model.examples import groups_of as groups_of
 from ocev.model.scenario import Scenario
 
 _P = ParamSpec("_P")
@@ -70,13 +71,6 @@ def plain(name: object) -> str:
     """A user's text, kept from being read as mathematics or as a hidden legend entry."""
     text = str(name).replace("$", r"\$")
     return " " + text if text.startswith("_") else text
-
-
-def groups_of(scenario: Scenario) -> dict[str, range]:
-    """Low, medium and high charge as thirds of the battery: the paper's 0–19, 20–39 and 40–60."""
-    top = scenario.max_charge
-    edges = [0, -(-top // 3), -(-2 * top // 3), top + 1]
-    return {name: range(*edges[n : n + 2]) for n, name in enumerate(("low", "medium", "high"))}
 
 
 def group_titles(scenario: Scenario) -> dict[str, range | None]:

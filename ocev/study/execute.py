@@ -1,108 +1,125 @@
-"""Executing one notebook through papermill, in a process of its own.
+"""Executing notebooks through papermill, each in a kernel and a process of its own.
 
-papermill changes directory and the kernel reads its environment, so neither can be shared.
+papermill changes directory and the kernel reads its environment, so neither can be shared. On
+Linux they are forked from a `launcher` that has imported what they need. So they start warm, and
+yet nothing that one notebook does can reach another.
 """
 
 from __future__ import annotations
 
 import json
 import os
+import socket
 import subprocess
 import sys
 import tempfile
 import threading
+import weakref
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-_START_ATTEMPTS = 3  # kernels that start together can race for a port
-_START_FAILURES = ("Kernel died before replying to kernel_info", "Kernel didn't respond")
+FORKS = sys.platform == "linux"  # elsewhere, system libraries do not survive a fork
 _THREAD_SETTINGS = ("OCEV_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_COMMAND = [sys.executable, "-P", "-m", "ocev.study.launcher"]
+_POLL_SECONDS = 0.05
+# What to have ready, by the words in a notebook's code that call for it.
+_NEEDS = {
+    "ocev": ("ocev",),
+    "plots": ("plots", "matplotlib"),
+    "solve": ("solve", "plan_day", "site_chargers"),
+    "day": ("plan_day", "site_chargers"),
+}
 
 
-def execute(
-    notebook: Path,
-    executed: Path,
-    parameters: dict[str, Any],
-    *,
-    cwd: Path | None = None,
-    threads: int | None = None,
-    stop: threading.Event | None = None,
-    prelude: str = "",
-) -> tuple[str, str]:
-    """Returns the status (ok, infeasible or failed) and the reason. Setting `stop` ends it.
+class Executor:
+    """For notebooks with this `code`, on so many `threads` each. Any thread may `execute`."""
 
-    The kernel runs `prelude` before the first cell.
-    """
-    environment = os.environ | dict.fromkeys(_THREAD_SETTINGS if threads else (), str(threads))
-    # This interpreter's kernel comes first, whatever other kernels the user has installed.
-    kernels = [str(Path(sys.prefix, "share", "jupyter")), os.environ.get("JUPYTER_PATH", "")]
-    environment["JUPYTER_PATH"] = os.pathsep.join(filter(None, kernels))
-    environment.pop("MPLBACKEND", None)
-    executed.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix="ocev-") as scratch:
-        job, verdict, log = (Path(scratch, name) for name in ("job", "verdict", "log"))
-        paths = [str(path.resolve()) for path in (notebook, executed)]
-        job.write_text(json.dumps([*paths, parameters, prelude]), encoding="utf-8")
-        command = [sys.executable, "-P", __file__, str(job), str(verdict)]
-        with (
-            log.open("wb") as errors,
-            subprocess.Popen(
-                command,
-                cwd=cwd,
-                env=environment,
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=errors,
-            ) as process,
-        ):
-            _wait(process, stop or threading.Event())
-        if verdict.exists():
-            return tuple(json.loads(verdict.read_text(encoding="utf-8")))
-        last_words = log.read_bytes().decode(errors="replace")[-300:]
-        return "failed", f"papermill exited with {process.returncode}: {last_words}"
+    def __init__(self, code: Iterable[str], threads: int | None = None) -> None:
+        settings = dict.fromkeys(_THREAD_SETTINGS if threads else (), str(threads))
+        # This interpreter's kernel comes first, whatever other kernels the user has installed.
+        kernels = [str(Path(sys.prefix, "share", "jupyter")), os.environ.get("JUPYTER_PATH", "")]
+        settings["JUPYTER_PATH"] = os.pathsep.join(filter(None, kernels))
+        settings["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
+        self._environment, text = os.environ | settings, "\n".join(code)
+        self._needs = [need for need, words in _NEEDS.items() if any(w in text for w in words)]
+        self._lock = threading.Lock()
+        self._launcher: subprocess.Popen[bytes] | None = None
+
+    def execute(
+        self,
+        notebook: Path,
+        executed: Path,
+        parameters: dict[str, Any],
+        *,
+        cwd: Path | None = None,
+        stop: threading.Event | None = None,
+        prelude: str = "",
+    ) -> tuple[str, str]:
+        """Returns the status (ok, infeasible or failed) and the reason. Setting `stop` ends it.
+
+        The kernel runs `prelude` before the first cell.
+        """
+        executed.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix="ocev-") as scratch:
+            folder, stop = Path(scratch).resolve(), stop or threading.Event()
+            paths = [str(path.resolve()) for path in (notebook, executed, cwd or Path.cwd())]
+            job = json.dumps([*paths, parameters, prelude])
+            (folder / "job").write_text(job, encoding="utf-8")
+            with (folder / "log").open("w+b") as log:
+                errors = self._fork(folder, stop) if FORKS else self._spawn(folder, stop, log)
+                if (folder / "verdict").exists():
+                    return tuple(json.loads((folder / "verdict").read_text(encoding="utf-8")))
+                errors.seek(0)
+                last_words = errors.read().decode(errors="replace")[-300:]
+        return "failed", f"papermill ended without a result: {last_words}"
+
+    def _spawn(self, folder: Path, stop: threading.Event, log: IO[bytes]) -> IO[bytes]:
+        with self._start([str(folder)], subprocess.DEVNULL, log) as process:
+            try:
+                while process.poll() is None:
+                    if stop.wait(_POLL_SECONDS):
+                        raise InterruptedError
+            finally:
+                process.terminate()
+        return log
+
+    def _fork(self, folder: Path, stop: threading.Event) -> IO[bytes]:
+        """The job gets one end of a socket. By its closing, each side knows the other left."""
+        ours, theirs = socket.socketpair()
+        with ours:
+            with theirs, self._lock, suppress(OSError):
+                if self._launcher is None or self._launcher.poll() is not None:
+                    self._start_launcher()
+                socket.send_fds(self._orders, [os.fsencode(folder)], [theirs.fileno()])
+            ours.settimeout(_POLL_SECONDS)
+            while not stop.is_set():
+                with suppress(TimeoutError):
+                    ours.recv(1)
+                    return self._log
+        raise InterruptedError
+
+    def _start_launcher(self) -> None:
+        self._orders, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115 (it lasts as long as the launcher)
+        with theirs:
+            self._launcher = self._start(["--serve", *self._needs], theirs.fileno(), self._log)
+        weakref.finalize(self, _end, self._launcher, self._orders, self._log)
+
+    def _start(self, arguments: list[str], stdin: int, log: IO[bytes]) -> subprocess.Popen[bytes]:
+        return subprocess.Popen(
+            [*_COMMAND, *arguments],
+            env=self._environment,
+            stdin=stdin,
+            stdout=subprocess.DEVNULL,
+            stderr=log,
+            start_new_session=FORKS,
+        )
 
 
-def _wait(process: subprocess.Popen[bytes], stop: threading.Event) -> None:
-    try:
-        while process.poll() is None:
-            if stop.wait(0.02):
-                raise InterruptedError
-    finally:
-        process.terminate()
-
-
-def _literally(path: str) -> str:
-    """papermill takes a path for a template."""
-    return path.replace("{", "{{").replace("}", "}}")
-
-
-def _run(notebook: str, executed: str, parameters: dict[str, Any], prelude: str) -> tuple[str, str]:
-    import papermill
-
-    for _ in range(_START_ATTEMPTS):
-        try:
-            papermill.execute_notebook(
-                _literally(notebook),
-                _literally(executed),
-                parameters,
-                kernel_name="python3",
-                extra_arguments=[f"--IPKernelApp.exec_lines={[prelude]!r}"] if prelude else [],
-                progress_bar=False,
-                request_save_on_cell_execute=False,
-            )
-        except papermill.PapermillExecutionError as error:
-            if error.ename == "InfeasibleError":
-                return "infeasible", error.evalue
-            return "failed", f"{error.ename}: {error.evalue}"
-        except Exception as error:  # such as a kernel that died
-            reason = f"{type(error).__name__}: {error}"
-            if not str(error).startswith(_START_FAILURES):
-                break
-        else:
-            return "ok", ""
-    return "failed", reason
-
-
-if __name__ == "__main__":
-    arguments = json.loads(Path(sys.argv[1]).read_text(encoding="utf-8"))
-    Path(sys.argv[2]).write_text(json.dumps(_run(*arguments)), encoding="utf-8")
+def _end(launcher: subprocess.Popen[bytes], orders: socket.socket, log: IO[bytes]) -> None:
+    orders.close()
+    launcher.kill()
+    launcher.wait()
+    log.close()

@@ -17,8 +17,8 @@ from scipy.special import entr
 from ocev.city import geometry
 from ocev.errors import InfeasibleError
 from ocev.exact.optimum import solve_exact
+from ocev.model.examples import groups_of
 from ocev.model.scenario import Scenario
-from ocev.plots.style import groups_of
 from ocev.solver import optimise
 from ocev.study.openings import Itineraries
 from ocev.transport.expansion import Expansion

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 import tempfile
 import threading
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from ocev.study import dependencies, tracing
-from ocev.study.execute import execute
+from ocev.study.execute import Executor
 from ocev.support import machine, provenance
 from ocev.support.files import shipped
 
@@ -21,6 +23,7 @@ Files = dict[str, bytes]
 RESULT = "result.json"
 RECORD = "record"  # a notebook's results are in data/<name>.record.json
 FORMAT = 1
+_EXECUTOR_LOCK = threading.Lock()
 
 
 def digest(parts: Iterable[bytes]) -> str:
@@ -70,14 +73,12 @@ class Point:
 
 
 def run_point(
-    point: Point, threads: int, remote: bool = False, stop: threading.Event | None = None
+    point: Point, executor: Executor, remote: bool = False, stop: threading.Event | None = None
 ) -> Files:
     """Execute a point in a scratch folder, and return every file that it leaves.
 
     A `remote` point shares no disk with its caller, so its inputs are first written out here.
     """
-    if remote and point.code != code_digest():
-        return outcome(point, "failed", "The worker has another version of ocev's code.")
     with tempfile.TemporaryDirectory(prefix="ocev-") as folder:
         scratch = Path(folder).resolve()
         notebook, output, log = scratch / "in.ipynb", scratch / "out", scratch / "opened"
@@ -94,12 +95,11 @@ def run_point(
             f"__import__('runpy').run_path({tracing.__file__!r})['start']({str(log)!r}, {beside!r})"
         )
         began = time.time()
-        status, reason = execute(
+        status, reason = executor.execute(
             notebook,
             output / "notebook.ipynb",
             given,
             cwd=home,
-            threads=threads,
             stop=stop,
             prelude=start,
         )
@@ -114,6 +114,22 @@ def run_point(
     return files | outcome(
         point, status, reason, results=results, seconds=round(seconds, 1), opened=opened
     )
+
+
+def run_remotely(point: Point) -> Files:
+    """On a Dask worker, with one thread, as Dask gives each task one."""
+    if point.code != code_digest():
+        return outcome(point, "failed", "The worker has another version of ocev's code.")
+    state = point.code, *dependencies.installed(), *os.environ.items()
+    with _EXECUTOR_LOCK:
+        executor = _executor(point.notebook, state)
+    return run_point(point, executor, remote=True)
+
+
+@lru_cache(maxsize=1)
+def _executor(notebook: str, state: tuple[Any, ...]) -> Executor:
+    """A worker keeps it from point to point, for as long as what it has loaded is up to date."""
+    return Executor(dependencies.code_cells(notebook), 1)
 
 
 def _depth(point: Point) -> int:

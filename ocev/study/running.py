@@ -9,13 +9,15 @@ from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing, suppress
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from ocev.errors import ScenarioError, warn
 from ocev.model import schema
 from ocev.study import dependencies
-from ocev.study.points import RESULT, Files, Point, outcome, run_point, write_tree
+from ocev.study.execute import Executor
+from ocev.study.points import RESULT, Files, Point, outcome, run_point, run_remotely, write_tree
 from ocev.support import machine
 from ocev.support.files import write_text
 from ocev.support.progress import Progress
@@ -66,10 +68,12 @@ def _locally(points: dict[str, Point], workers: int | None) -> Finished:
     cores, stop = min(machine.threads(), machine.cores()), threading.Event()
     workers = cores if workers is None else schema.whole("workers", workers, 1)
     workers = max(1, min(workers, len(points)))
+    code = map(dependencies.code_cells, {point.notebook for point in points.values()})
+    executor = Executor(chain.from_iterable(code), max(1, cores // workers))
     with ThreadPoolExecutor(workers) as pool:  # each thread only waits for its point's process
         try:
             running = {
-                pool.submit(run_point, point, max(1, cores // workers), stop=stop): key
+                pool.submit(run_point, point, executor, stop=stop): key
                 for key, point in points.items()
             }
             for future in as_completed(running):
@@ -91,10 +95,9 @@ def _on_dask(points: dict[str, Point], scheduler: str) -> Finished:
     except (OSError, ValueError) as error:
         raise ScenarioError(f"No Dask scheduler answers at {scheduler}: {error}") from None
     with client, client.as_current():
-        # One thread a point, as Dask gives each task one. It reruns a dead worker's tasks.
+        # Dask reruns a dead worker's tasks.
         running = {
-            client.submit(run_point, point, 1, True, pure=False): key
-            for key, point in points.items()
+            client.submit(run_remotely, point, pure=False): key for key, point in points.items()
         }
         had_workers = True
         while running:

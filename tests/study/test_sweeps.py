@@ -5,6 +5,8 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
+from pathlib import Path
 
 import nbformat
 import pandas as pd
@@ -12,7 +14,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 import ocev
-from ocev.study import planning
+from ocev.study import execute, planning
 from ocev.study.cli import main
 from ocev.support import machine
 
@@ -24,7 +26,7 @@ import ocev
 run = ocev.study.Run("toy", globals(), x=float, data=str)
 if gate := os.environ.get("GATE"):  # holds x = 3 back for as long as the test wants
     pathlib.Path(gate, f"{x:g}-{os.environ.get('WORKER')}").touch()
-    deadline = time.time() + 120
+    deadline = time.time() + 300
     while x == 3 and not os.path.exists(f"{gate}/open") and time.time() < deadline:
         time.sleep(0.1)
 if x < 0:
@@ -70,6 +72,53 @@ def test_the_command_makes_a_row_of_every_point(notebook, tmp_path):
             .cells[-1]
             .execution_count
         )
+
+
+LEAKY = """
+import numpy, os, sys, ocev
+run = ocev.study.Run("toy", globals(), x=float, data=str)
+seen = ["left" in globals(), hasattr(ocev, "left"), "LEFT" in os.environ]
+seen.append(os.getcwd().endswith("runs"))
+left = ocev.left = os.environ["LEFT"] = "behind"
+os.makedirs("runs", exist_ok=True), os.chdir("runs")
+run.record(leaked=any(seen), drawn=numpy.random.random(), number=len(In))
+unclosed = open(run.path("unclosed.txt"), "w")
+unclosed.write("written")
+if x == 2:
+    os._exit(1)
+"""
+
+
+@pytest.mark.parametrize("forks", sorted({execute.FORKS, False}))
+def test_nothing_of_one_point_reaches_the_next(notebook, tmp_path, monkeypatch, forks):
+    monkeypatch.setattr(execute, "FORKS", forks)
+    table = ocev.sweep(toy(notebook, LEAKY), {"x": [1, 2, 3]}, workers=1)
+    assert table["status"].tolist() == ["ok", "failed", "ok"] and "died" in table["reason"][1]
+    assert not table["leaked"].any() and table["number"].nunique() == 1
+    assert table["drawn"].is_unique
+    assert (tmp_path / "runs/toy" / table["folder"][2] / "unclosed.txt").read_text() == "written"
+
+
+@pytest.mark.skipif(not execute.FORKS, reason="it looks for processes in /proc")
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL if execute.FORKS else None])
+def test_a_stopped_sweep_leaves_no_process(notebook, tmp_path, ending):
+    def running():
+        found = []
+        for path in Path("/proc").glob("[0-9]*/environ"):
+            with suppress(OSError):
+                found += [path] * (f"GATE={tmp_path}\0".encode() in path.read_bytes())
+        return found
+
+    with subprocess.Popen(
+        [sys.executable, "-m", "ocev", "sweep", "toy.ipynb", "--set", "x=3"],
+        env=os.environ | {"GATE": str(tmp_path)},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as sweep:
+        wait_for(lambda: list(tmp_path.glob("3-*")))
+        assert len(running()) > 2
+        sweep.send_signal(ending)
+    wait_for(lambda: not running())
+    assert not list(tmp_path.glob("runs/toy/*/result.json"))
 
 
 def test_a_misspelt_parameter_stops_the_sweep_before_it_starts(notebook, capsys):

@@ -1,0 +1,54 @@
+"""What the launcher loads before it forks. It must leave no thread running, and no lock held."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+_MODULES = {
+    "always": [
+        "papermill",
+        "ipykernel.kernelapp",
+        "ipykernel.debugger",
+        "IPython.core.completerlib",
+    ],
+    "ocev": ["ocev.study.run", "ocev.model.examples"],
+    "solve": ["ocev.solver", "ocev.study.measures", "ocev.examples"],
+    "plots": ["ocev.plots", "matplotlib.backends.backend_agg"],
+    "day": ["ocev.city.siting.choice"],
+}
+# jsonschema imports this if JupyterLab installed it. It takes a second, and no notebook needs it.
+_SLOW_AND_UNUSED = "rfc3987_syntax"
+
+
+def prepare(needs: list[str]) -> None:
+    if Path("matplotlibrc").exists():  # a point must be seen to read it
+        needs = [need for need in needs if need != "plots"]
+    sys.modules[_SLOW_AND_UNUSED] = None  # type: ignore[assignment]
+    for name in (name for need in ("always", *needs) for name in _MODULES[need]):
+        with suppress(ImportError):  # the notebook will say so, if it matters
+            importlib.import_module(name)
+    del sys.modules[_SLOW_AND_UNUSED]
+    if "solve" in needs:
+        with suppress(Exception):  # likewise
+            _load_kernels()
+    for thread in set(threading.enumerate()) - {threading.current_thread()}:
+        thread.join()
+
+
+def _load_kernels() -> None:
+    """By using them, but not through `solve`, whose progress bar starts a thread that stays."""
+    import numpy as np
+
+    from ocev.model.examples import paper_grid
+    from ocev.transport.expansion import Expansion
+    from ocev.transport.passes import Passes
+    from ocev.transport.prices import DualSolver
+
+    with Passes(Expansion(paper_grid(side=4, road_capacity=2))) as passes:
+        weights = DualSolver(passes, 4).run(0.5, 1e-9).found.weights
+        passes.cheapest(weights)
+        passes.detail(weights, passes.trips["vehicles"], np.ones(passes.graph.levels))
