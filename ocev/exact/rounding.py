@@ -9,9 +9,17 @@ from ocev.exact.master import FEASIBLE, LinearProgramError, RestrictedMaster
 from ocev.support import highs
 
 WHOLE = 1e-6  # this close to a whole number counts as one
-_MAX_NODES = 500  # a count, not a time, so that the same seed gives the same plan
+# Counts, not times, so that the same seed gives the same plan:
+_NODES, _NODE_WORK = (50, 500), 4e6  # bounds on the nodes; nodes times the program's entries
 _MAX_ROWS, _MAX_ENTRIES = 3000, 400_000  # of a larger program, even the first node can take minutes
 _DIVE_ROUNDS = 4  # of new columns after each fixing
+# What HiGHS would do outside those counts, for a minute on a depot of 48 vans, and to little gain.
+_UNCOUNTED = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 def dive(master: RestrictedMaster, gap: float) -> np.ndarray | None:
@@ -46,12 +54,6 @@ def branch(
     model.changeColsBounds(count, np.arange(count), np.zeros(count), np.zeros(count))
     integer = np.full(len(master.columns), highspy.HighsVarType.kInteger)
     model.changeColsIntegrality(len(integer), master.columns, integer)
-    for name, value in {
-        "simplex_iteration_limit": 2**31 - 1,
-        "mip_rel_gap": 0.0,
-        "mip_max_nodes": _MAX_NODES,
-    }.items():
-        model.setOptionValue(name, value)
     # Every slot that these itineraries could overload needs its row now.
     most = master.usage.T @ master.demand[master.rows[:, 0]]
     master.add_slots(np.flatnonzero(master.needs_row(most)))
@@ -62,6 +64,10 @@ def branch(
     )
     if model.getNumNz() > _MAX_ENTRIES or model.getNumRow() > _MAX_ROWS:
         return None, False
+    nodes = int(np.clip(_NODE_WORK / (model.getNumNz() + 1), *_NODES))
+    limits = {"simplex_iteration_limit": 2**31 - 1, "mip_rel_gap": 0.0, "mip_max_nodes": nodes}
+    for name, value in (limits | _UNCOUNTED).items():
+        model.setOptionValue(name, value)
     if incumbent is not None:
         model.setSolution(len(master.columns), master.columns, _padded(master, incumbent))
     highs.run(model, lambda: master.report("Branch and bound"))
