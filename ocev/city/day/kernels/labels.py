@@ -95,7 +95,7 @@ def search(p: Problem, calendar: Calendar, prices: Prices, s: Scratch) -> int:
     return query.best
 
 
-@kernel
+@helper
 def _expand(p: Problem, calendar: Calendar, prices: Prices, s: Scratch, number: int) -> None:
     label = s.labels[number]
     count = _list_spans(p, s, label)
@@ -133,7 +133,7 @@ def _expand(p: Problem, calendar: Calendar, prices: Prices, s: Scratch, number: 
             _arrive(p, s, number, span, offer)
 
 
-@kernel
+@helper
 def _list_spans(p: Problem, s: Scratch, label: Any) -> int:
     """Write the spans worth trying to `s.spans`. Its last rows hold the way so far, by variant."""
     query = s.query[0]
@@ -277,7 +277,7 @@ def _lean(p: Problem, s: Scratch, label: Any, span: Any) -> float:
     return target
 
 
-@kernel
+@helper
 def _common_offers(
     p: Problem,
     calendar: Calendar,
@@ -411,7 +411,7 @@ def _priced(
     return min(count + 1, MAX_OFFERS)
 
 
-@kernel
+@helper
 def _arrive(p: Problem, s: Scratch, parent: int, span: Any, offer: Any) -> None:
     """Make the label that a stop and a span lead to, unless it is hopeless or dominated."""
     query, before = s.query[0], s.labels[parent]
