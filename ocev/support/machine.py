@@ -11,6 +11,7 @@ import numpy as np
 from ocev.errors import ScenarioError
 
 DEFAULT_MEMORY_GB = 4.0
+_LARGEST_RECYCLED = 31 * 2**20  # bytes
 _COARSEN = (
     "Coarsen the scenario: longer steps (a lower horizon), larger levels (a lower max_charge) or "
     "fewer destinations."
@@ -40,6 +41,14 @@ def require_memory(size: float, what: str, advice: str = _COARSEN) -> None:
             f"{memory_limit() / 1e9:g} GB. {advice} Or raise the limit with the environment "
             "variable OCEV_MEMORY_GB."
         )
+
+
+def reuse_freed_memory() -> None:
+    """Once it has freed a block this large, glibc recycles smaller ones and does not map them anew.
+
+    Faulting in their pages would be a third of a small solve. Elsewhere this has no effect.
+    """
+    np.empty(_LARGEST_RECYCLED, np.uint8)
 
 
 def sparsely_used(shape: tuple[int, int], kind: type) -> np.ndarray:

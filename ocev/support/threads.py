@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -18,3 +19,43 @@ def each(task: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         return list(pool.map(task, items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+class Crew:
+    """The calling thread and a few helpers, for many short tasks. Close it when done.
+
+    A future for each task would take longer than a small network's pass.
+    """
+
+    def __init__(self, threads: int) -> None:
+        self._helpers, self._pool = threads - 1, ThreadPoolExecutor(max(threads - 1, 1))
+
+    def map(self, task: Callable[..., Any], *columns: Iterable[Any]) -> Iterator[Any]:
+        """The results in order, each as soon as it is there. An error or Ctrl-C stops the rest."""
+        pending, done = deque(enumerate(zip(*columns, strict=True))), {}
+
+        def work() -> bool:
+            try:
+                number, arguments = pending.popleft()
+            except IndexError:
+                return False
+            done[number] = task(*arguments)
+            return True
+
+        def help_out() -> None:
+            while work():
+                pass
+
+        count = len(pending)
+        helping = [self._pool.submit(help_out) for _ in range(min(self._helpers, count - 1))]
+        try:
+            for number in range(count):
+                while number not in done:
+                    if not work():
+                        helping.pop().result()
+                yield done.pop(number)
+        finally:
+            pending.clear()
+
+    def close(self) -> None:
+        self._pool.shutdown(wait=False, cancel_futures=True)

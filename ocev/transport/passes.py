@@ -77,7 +77,7 @@ class Passes(Workspace[Network]):
             return flows, unmet, shortfall, Cells(joined([kept[: ends[-1]]]), ends)
 
         total, most_unmet, all_shortfall, pruned = np.zeros(len(self.expansion.cost)), 0.0, 0.0, []
-        for flows, unmet, shortfall, kept in self._pool.map(
+        for flows, unmet, shortfall, kept in self._crew.map(
             run, self.batches, within or self.bands
         ):
             total += flows
@@ -120,7 +120,7 @@ class Passes(Workspace[Network]):
             links.build(modes, *given, unwanted, found.least[batch], position_of, lists)
             return modes, commodities, lists
 
-        jobs = list(self._pool.map(build, self.batches, found.pruned, sizes))
+        jobs = list(self._crew.map(build, self.batches, found.pruned, sizes))
 
         def evaluate(weights: Weights) -> tuple[np.ndarray, np.ndarray]:
             log_sums = np.empty(len(self.trips))
@@ -131,7 +131,7 @@ class Passes(Workspace[Network]):
                 links.quick_pass(modes, *given, self._work(), log_sums, position_of, lists, flows)
                 return flows
 
-            return log_sums, sum(self._pool.map(run, jobs), np.zeros(len(arc_steps)))
+            return log_sums, sum(self._crew.map(run, jobs), np.zeros(len(arc_steps)))
 
         return evaluate
 
@@ -176,7 +176,7 @@ class Passes(Workspace[Network]):
 
         found = [
             np.empty((0, columns), np.int32),
-            *self._pool.map(run, range(len(self.commodities))),
+            *self._crew.map(run, range(len(self.commodities))),
         ]
         return np.where(log_sums > NOTHING / 2, -log_sums, np.inf), np.concatenate(found)
 
@@ -230,7 +230,7 @@ class Passes(Workspace[Network]):
             return flows, held[:, : graph.levels]
 
         total, charges = np.zeros(len(self.expansion.cost)), np.zeros((steps, graph.levels))
-        for flows, held in self._pool.map(run, self.batches):
+        for flows, held in self._crew.map(run, self.batches):
             total += flows
             charges += held
         still = leaving[:, ::-1].cumsum(axis=1)[:, ::-1] - leaving

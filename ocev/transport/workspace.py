@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from ocev.support import machine
+from ocev.support.threads import Crew
 from ocev.transport.graph import ExpandedNetwork
 from ocev.transport.kernels import bands
 from ocev.transport.kernels.compile import require_compiler
@@ -46,13 +46,11 @@ class Workspace(Generic[Network]):
 
     def __init__(self, expansion: Network) -> None:
         require_compiler()
+        machine.reuse_freed_memory()
         self.expansion, self.graph = expansion, expansion.graph
         self.commodities, self.trips = expansion.commodities, expansion.trips
         self._threads = max(1, min(machine.threads(), len(self.commodities), _BATCHES))
-        # The caller only waits, so Ctrl-C reaches it.
-        self._pool = ThreadPoolExecutor(self._threads)
-        self._local = threading.local()
-        self._stopped = False
+        self._crew, self._local = Crew(self._threads), threading.local()
         try:
             self._find_bands()
         except BaseException:
@@ -63,8 +61,7 @@ class Workspace(Generic[Network]):
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._stopped = True
-        self._pool.shutdown(wait=False, cancel_futures=True)
+        self._crew.close()
 
     def _find_bands(self) -> None:
         def find(g: int) -> tuple[np.ndarray, int, int]:
@@ -74,7 +71,7 @@ class Workspace(Generic[Network]):
             )
             return joined([out[begin:]]), states, length
 
-        found = list(self._pool.map(find, range(len(self.commodities))))
+        found = list(self._crew.map(find, range(len(self.commodities))))
         self.states = sum(states for _, states, _ in found)
         lengths = np.array([length for _, _, length in found], dtype=np.int64)
         self._length = int(lengths.max(initial=0))
@@ -115,8 +112,6 @@ class Workspace(Generic[Network]):
 
     @contextmanager
     def _visit(self, g: int) -> Iterator[tuple[Any, np.ndarray, Work]]:
-        if self._stopped:
-            raise InterruptedError
         work = self._work()
         yield self.commodities[g], self.cells[g], work
         release(self.graph, self.cells[g], work)
