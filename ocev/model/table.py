@@ -49,6 +49,8 @@ def tidy(text: str) -> str:
 
 def label(cell: object) -> str:
     """An id as text. `12`, `"12"` and `12.0` are one id; `007` and `NA` stay as they are."""
+    if type(cell) is str and cell.isascii() and cell.isalnum():  # as most are
+        return cell
     if not isinstance(cell, str):
         if _is_blank(cell):
             return ""

@@ -21,9 +21,11 @@ from ocev.model.examples import groups_of
 from ocev.model.scenario import Scenario
 from ocev.solver import optimise
 from ocev.study.openings import Itineraries
+from ocev.transport.bound import lower_bound
 from ocev.transport.expansion import Expansion
 from ocev.transport.passes import Passes
 from ocev.transport.solution import Solution
+from ocev.transport.traffic import Traffic
 
 AT_ONCE = 0.1  # of the horizon: a vehicle that has left by then has left at once
 
@@ -168,21 +170,24 @@ def by_origin(scenario: Scenario, behaviour: pd.DataFrame) -> pd.DataFrame:
 
 def group_sizes(solution: Solution) -> pd.DataFrame:
     """Vehicles in each charge group, by step."""
-    charges = solution.charge_distribution
-    return pd.DataFrame(
-        {
-            name: charges[list(levels)].sum(axis=1)
-            for name, levels in groups_of(solution.scenario).items()
-        }
-    )
+    return _group_sizes(solution.scenario, solution.charge_distribution)
+
+
+def _group_sizes(scenario: Scenario, charges: pd.DataFrame) -> pd.DataFrame:
+    groups = groups_of(scenario).items()
+    return pd.DataFrame({name: charges[list(levels)].sum(axis=1) for name, levels in groups})
 
 
 def spread(solution: Solution) -> dict[str, float]:
     """How far the fleet fans out. `roads_in_use` is the exponential of the road totals' entropy."""
-    totals, waiting = solution.road_flow.sum().to_numpy(), solution.traffic().waiting.sum(axis=1)
+    return _spread(solution.traffic())
+
+
+def _spread(fleet: Traffic) -> dict[str, float]:
+    flows, waiting = fleet.entering.to_numpy(), fleet.waiting.to_numpy().sum(axis=1)
     return {
-        "peak_road_flow": solution.road_flow.to_numpy().max(),
-        "roads_in_use": np.exp(entr(totals / totals.sum()).sum()),
+        "peak_road_flow": flows.max(),
+        "roads_in_use": np.exp(entr(flows.sum(axis=0) / flows.sum()).sum()),
         "mean_departure": waiting.sum() / waiting[0],
     }
 
@@ -195,17 +200,25 @@ def without_limits(solution: Solution) -> Solution:
     return solve_at(scenario.replace(**lifted), solution.epsilon, solution.tolerance)
 
 
+def _fleets(solution: Solution) -> tuple[Traffic, Traffic, float]:
+    """The traffic, the same without limits, and the lower bound; if it can, from one expansion."""
+    with Itineraries(solution) as own:
+        if solution.epsilon and own.only_prices_limit():
+            return own.fleet(), own.fleet(False), lower_bound(own, solution.raw.prices.ravel())
+    return solution.traffic(), without_limits(solution).traffic(), solution.lower_bound
+
+
 def summary(solution: Solution, behaviour: pd.DataFrame | None = None) -> dict[str, Any]:
     """One row of a sweep. Pass the solution's `trip_behaviour` if you have it."""
-    scenario, sizes = solution.scenario, group_sizes(solution)
+    scenario, (fleet, free, bound) = solution.scenario, _fleets(solution)
+    sizes = _group_sizes(scenario, fleet.charges)
     trips = trip_behaviour(solution) if behaviour is None else behaviour
     low = trips["charge"].isin(groups_of(scenario)["low"])
-    free = spread(without_limits(solution))
     return {
         "converged": solution.converged,
         "cost": solution.cost,
         "objective": solution.objective,
-        "lower_bound": solution.lower_bound,
+        "lower_bound": bound,
         "cost_floor": cost_floor(scenario),
         "roads_driven": (trips["vehicles"] * trips["driven"]).sum(),
         "levels_charged": (trips["vehicles"] * trips["charged"]).sum(),
@@ -213,8 +226,8 @@ def summary(solution: Solution, behaviour: pd.DataFrame | None = None) -> dict[s
         "peak_station_load": solution.station_flow.to_numpy().max(initial=0),
         **by_origin(scenario, trips).min(),
         "others_charge": trips["charged"][~low].max(),
-        **spread(solution),
-        **{f"{name}_unlimited": value for name, value in free.items()},
+        **_spread(fleet),
+        **{f"{name}_unlimited": value for name, value in _spread(free).items()},
         **{
             f"{group}_at_{when}": sizes[group].iloc[step]
             for when, step in (("start", 0), ("end", -1))

@@ -36,6 +36,19 @@ class Itineraries(Passes):
         every_charge = np.ones(self.graph.levels, bool)
         return traffic(self.expansion, self.detail(self.weights, vehicles, every_charge))
 
+    def fleet(self, priced: bool = True) -> Traffic:
+        """Of all trips. With nothing `priced`, it is as if no limit bound. Only for ε > 0."""
+        cost, epsilon = self.expansion.cost, self.solution.epsilon
+        weights = self.weights if priced else self.weigh(cost, epsilon)
+        every_charge = np.ones(self.graph.levels, bool)
+        return traffic(self.expansion, self.detail(weights, self.trips["vehicles"], every_charge))
+
+    def only_prices_limit(self) -> bool:
+        """Whether dropping the prices just lifts the capacities of roads and stations."""
+        limits = self.expansion.limits
+        others = set(limits.kind) - {"road", "station"} or len(limits.scenario.changes)
+        return bool(limits.capacity.all() and not limits.supply.scale.any() and not others)
+
     def share_beginning(self, row: int, allowed: Sequence[np.ndarray]) -> float:
         """The share of a trip's vehicles whose first moves are, one by one, among the `allowed`.
 

@@ -200,11 +200,17 @@ class Passes(Workspace[Network]):
         log_sums, graph = np.empty(len(self.trips)), self.graph
         own = int(np.searchsorted(self.commodities["end_trip"], trip, side="right"))
         with self._visit(own) as (commodity, cells, work):
-            messages.backward(LOG, graph, weights, commodity, self.trips, cells, work, log_sums)
+            for mode in (PLAIN, LOG):
+                given = graph, weights, commodity, self.trips, cells, work, log_sums
+                messages.backward(mode, *given)
+                if log_sums[trip] > messages.SMALLEST_LOG_SUM:
+                    break
             index = work.bands.reshape(-1, graph.places)
             band = index[: graph.horizon + 1, places]
             stored = (band["low"] <= charge) & (charge < band["high"])
             logs = work.backward[np.where(stored, band["base"] + charge, 0)]
+        if mode == PLAIN:
+            logs = np.log(logs, out=np.full(logs.shape, -np.inf), where=stored & (logs > 0))
         return np.where(stored, logs - log_sums[trip], -np.inf)
 
     def detail(self, weights: Weights, vehicles: np.ndarray, counted: np.ndarray) -> Detail:
