@@ -13,9 +13,7 @@ import pandas as pd
 
 from ocev.errors import warn
 from ocev.study.planning import find_notebook, plan
-from ocev.study.points import (
-    Point,
-)
+from ocev.study.points import Point
 from ocev.study.running import run_points
 from ocev.support.files import PathLike, as_path, write_csv
 

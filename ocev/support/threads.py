@@ -43,8 +43,11 @@ class Crew:
             return True
 
         def help_out() -> None:
-            while work():
-                pass
+            try:
+                while work():
+                    pass
+            finally:
+                pending.clear()
 
         count = len(pending)
         helping = [self._pool.submit(help_out) for _ in range(min(self._helpers, count - 1))]

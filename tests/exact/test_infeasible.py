@@ -1,9 +1,12 @@
 import pickle
 
+import numpy as np
+import pandas as pd
 import pytest
 import tiny
 
 import ocev
+from ocev.exact.proofs import Prover
 
 
 def failure(scenario, solver=ocev.solve):
@@ -89,3 +92,31 @@ def test_the_facts_are_on_the_error_as_tables():
     assert (limit["kind"], limit["capacity"], limit["add"]) == ("road", 1, 1)
     assert error.trips.index.tolist() == [0]
     assert limit["name"] in str(error) and limit["steps"] in str(error)
+
+
+def test_a_few_trips_at_fault_in_a_large_fleet_are_tried_alone(monkeypatch):
+    random = np.random.default_rng(0)
+    nodes, roads = ocev.examples.square_grid(6)
+    ends = {end: random.choice(nodes["node"], 100) for end in ("origin", "destination")}
+    others = pd.DataFrame(ends).assign(charge=12, vehicles=2)
+    stranded = {"origin": ["r1c1"], "destination": ["r1c5"], "charge": [1], "vehicles": [40]}
+    scenario = ocev.Scenario(
+        roads=roads.assign(capacity=4),
+        stations={"node": ["r1c2"], "capacity": [2]},
+        trips=pd.concat([others, pd.DataFrame(stranded)]),
+        max_charge=12,
+        horizon=20,
+    )
+    cores, try_core = [], Prover.try_core
+
+    def watched(prover, *given):
+        cores.append(prover._core.sum())
+        return try_core(prover, *given)
+
+    monkeypatch.setattr(Prover, "try_core", watched)
+    error = failure(scenario)
+    assert set(cores) == {1} and error.trips.index.tolist() == [100]
+    (limit,) = error.limits.to_dict("records")
+    assert limit["kind"] == "station" and "the fleet fits" in str(error)
+    raised = scenario.stations.assign(capacity=2 + limit["add"])
+    assert ocev.solve_exact(scenario.replace(stations=raised)).converged

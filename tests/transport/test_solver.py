@@ -13,6 +13,7 @@ import tiny
 import ocev
 from ocev.model.examples import square_grid
 from ocev.support.progress import Progress
+from ocev.transport.kernels import links
 
 
 def rough_town(seed):
@@ -42,6 +43,16 @@ def test_results_do_not_depend_on_the_threads(monkeypatch):
     for other in results[1:]:
         assert other.cost == results[0].cost
         assert other.road_flow.equals(results[0].road_flow)
+
+
+@pytest.mark.parametrize("epsilon", [300, 0.5])
+def test_quick_passes_need_no_lists_where_memory_is_short(monkeypatch, epsilon):
+    usual = ocev.solve(rough_town(0), epsilon, 1e-5)
+    monkeypatch.setattr(links, "most_links", lambda cells, degree: 10**12)
+    monkeypatch.delattr(links, "build")
+    short = ocev.solve(rough_town(0), epsilon, 1e-5)
+    assert short.converged and len(short.history) > 5
+    assert short.objective == pytest.approx(usual.objective, rel=1e-6)
 
 
 def test_a_warm_start_saves_passes(solved_grid):

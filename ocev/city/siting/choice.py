@@ -149,7 +149,7 @@ def _choose(trials: list[Trial], seed: int, effort: float, report: planner.Repor
     def rank(key: tuple) -> tuple[int, float, float]:
         dropped = sum(own.dropped for own in planned[key])
         cost = sum(own.cost for own in planned[key])
-        needed = np.max([own.peak for own in planned[key]], axis=0)
+        needed = np.max([own.needed for own in planned[key]], axis=0)
         return dropped, round(cost, 2), offer.cost(needed)
 
     return np.array(min(planned, key=rank), np.int64)

@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
     work: int
     costs: np.ndarray  # by vehicle: the trips dropped, and the cost
     busy: np.ndarray  # by row of the candidates: the minutes of charging
-    peak: Any  # the layout without its idle plugs, if it was planned
+    needed: Any  # the layout without its idle plugs, if it was planned
 
 
 class Trial:
@@ -85,7 +85,7 @@ class Trial:
             spare[self.charger[row]] -= cut
         return needed
 
-    def _outcome(self, bookings: Bookings, peak: Any) -> Outcome:
+    def _outcome(self, bookings: Bookings, needed: Any) -> Outcome:
         now, alone, stops = bookings.now.plans, bookings.alone.plans, bookings.stops()
         lacking = bookings.problem.vehicles["trips"] - now["served"]
         busy = np.bincount(stops["charger"], stops["end"] - stops["start"], len(self.own))
@@ -96,5 +96,5 @@ class Trial:
             work=bookings.work,
             costs=np.column_stack([lacking, now["cost"]]),
             busy=busy[self.charger],
-            peak=peak,
+            needed=needed,
         )
