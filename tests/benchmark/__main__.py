@@ -5,19 +5,25 @@ import os
 import re
 from pathlib import Path
 
+import cases
 import comparison
 import days
+import resources
 import scaling
 import targets
 
 DOCS = Path(__file__).parents[2] / "docs"
 SECTIONS = {
-    "machine": targets.machine,
+    "machine": resources.machine,
+    "study": targets.study,
     "solve": targets.solves,
-    "resources": targets.resources,
     "answers": targets.answers,
+    "proofs": targets.proofs,
+    "resources": resources.use,
+    "limits": resources.limits,
     "scaling": lambda: scaling.run(DOCS / "scaling.png"),
-    "rivals": comparison.run,
+    "rivals": comparison.grids,
+    "networks": comparison.networks,
     "days": days.plans,
     "peers": days.peers,
     "siting": days.siting,
@@ -35,7 +41,7 @@ def main():
     chosen = parser.parse_args().sections or list(SECTIONS)
     if unknown := set(chosen) - set(SECTIONS):
         parser.error(f"there is no section {min(unknown)}")
-    if not targets.real_networks():
+    if not cases.real_networks():
         print("OCEV_DATA names no folder with scenarios/: real networks are left out, and so the")
         print("page is not rewritten.")
     os.environ.setdefault("OCEV_THREADS", "2")
@@ -43,7 +49,7 @@ def main():
     for name in chosen:
         table = markdown(SECTIONS[name]())
         print(f"\n{table}", flush=True)
-        if targets.real_networks():
+        if cases.real_networks():
             page = DOCS / "performance.md"
             block = rf"(?s)(<!-- {name} -->\n).*?(<!-- end -->)"
             text = re.sub(block, lambda m, t=table: f"{m[1]}\n{t}\n{m[2]}", page.read_text("utf-8"))

@@ -1,51 +1,19 @@
-"""Whole solves, plans and proofs against their targets, and what they take of the machine."""
+"""Whole studies, solves, plans and proofs against their targets."""
 
-import os
-import platform
-import re
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
-from statistics import median
+from functools import partial
 
-import numpy as np
-from timing import against_reference, reference_iteration, threads, timed
+import cases
+from cases import real
+from timing import against_reference, timed
 
 import ocev
-from ocev.support import provenance
-from ocev.support.machine import cores
-from ocev.transport.expansion import Expansion
-from ocev.transport.passes import Passes
+from ocev.solver import optimise
+from ocev.study import measures
 
-
-def real_networks():
-    folder = Path(os.environ.get("OCEV_DATA", "unset"), "scenarios")
-    return folder if folder.is_dir() else None
-
-
-def real(name):
-    return real_networks() and ocev.read_scenario(real_networks() / name)
-
-
-def congested_grid():
-    """TNTP's usual 0.15 on every road, and one feeder for 70 of the 150 plugs."""
-    grid = ocev.paper_grid()
-    return grid.replace(
-        roads=grid.roads.assign(congestion=0.15),
-        stations=grid.stations.assign(feeder="all", power=50),
-        feeders={"feeder": ["all"], "limit": [70 * 50]},
-    )
-
-
-def machine():
-    info = Path("/proc/cpuinfo")
-    named = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
-    versions = ", ".join(f"{name} {version}" for name, version in provenance.versions().items())
-    unit = median(reference_iteration() for _ in range(5))
-    processor = f"{named[1] if named else platform.processor()}, {cores()} cores"
-    return [{"Processor": processor, "Reference iteration": f"{unit:.2f} s", "Versions": versions}]
+EPSILONS = [0.2, 0.25, 0.3, 0.4, 0.5, 0.7, 1.0, 2.0]  # the points of the sweep
 
 
 def _row(name, seconds, units, target, **more):
@@ -59,21 +27,48 @@ def _row(name, seconds, units, target, **more):
     }
 
 
+def study():
+    def point(epsilon):
+        return measures.summary(measures.solve_at(ocev.paper_grid(), epsilon, tolerance=1e-4))
+
+    def whole(folder):
+        command = [sys.executable, "-m", "ocev", "study", "--output", folder]
+        subprocess.run(command, capture_output=True, check=True)
+
+    point(0.5)  # these compile whatever is not yet compiled
+    ocev.dispatch(ocev.solve(ocev.examples.depot()))
+    ocev.plan_day(ocev.examples.made_up_day(vehicles=30), effort=0.1)
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [_row("`ocev study`", *against_reference(lambda: whole(folder), 1)[:2], 100)]
+    own = timed(lambda: list(map(point, EPSILONS)))[0]
+    with tempfile.TemporaryDirectory() as folder:
+        sweep = partial(ocev.sweep, "grid_point", {"epsilon": EPSILONS}, output=folder, workers=1)
+        seconds, units, table = against_reference(sweep, 1)
+    assert set(table["status"]) == {"ok"}
+    added = (seconds - own) / len(EPSILONS)
+    return [*rows, _row("What a sweep adds to a point", added, added * units / seconds, 1)]
+
+
 def solves():
     ocev.solve(ocev.paper_grid())
-    cases = [
-        ("Paper's grid", ocev.paper_grid, 0.5, 0.33, 9),
-        ("Paper's grid, ε = 0.01, no warm start", ocev.paper_grid, 0.01, 3, 3),
-        ("Grid with congestion and a feeder", congested_grid, 0.5, 10, 3),
+    congested = cases.congested_grid()
+    scenarios = [
+        ("Paper's grid", ocev.paper_grid(), 0.5, 0.12, 9),
+        ("Paper's grid, ε = 0.01", ocev.paper_grid(), 0.01, 3, 3),
+        ("Grid with congestion and a feeder", congested, 0.5, 10, 3),
+        ("sioux-falls", real("sioux-falls"), 0.5, None, 3),
+        ("eastern-massachusetts", real("eastern-massachusetts"), 0.5, 1.5, 3),
+        ("eastern-massachusetts, roads × 0.33", cases.scarce_roads(), 0.5, None, 3),
+        ("chicago", real("chicago"), 0.5, 2, 5),
+        ("chicago, 6 plugs a station", cases.chicago_with_plugs(6), 0.5, 8, 3),
     ]
-    for name, target in (("sioux-falls", None), ("eastern-massachusetts", 1.5), ("chicago", 20)):
-        if scenario := real(name):
-            cases.append((name, lambda s=scenario: s, 0.5, target, 3))
     rows = []
-    for name, make, epsilon, target, repeats in cases:
-        *times, solution = against_reference(lambda m=make, e=epsilon: ocev.solve(m(), e), repeats)
+    for name, scenario, epsilon, target, repeats in scenarios:
+        if not scenario:
+            continue
+        *times, solution = against_reference(partial(ocev.solve, scenario, epsilon), repeats)
         assert solution.converged
-        assert make is not congested_grid or "feeder" in set(solution.bottlenecks()["kind"])
+        assert scenario is not congested or "feeder" in set(solution.bottlenecks()["kind"])
         more = {
             "States": f"{solution.states / 1e6:.1f} M",
             "Passes": solution.history["passes"].max(),
@@ -83,118 +78,49 @@ def solves():
 
 
 def answers():
-    def refusal(scenario):
-        try:
-            ocev.solve(scenario)
-        except ocev.InfeasibleError as error:
-            return f"limits at fault: {len(error.limits)}"
-        raise AssertionError("an overloaded fleet was solved")
-
-    ocev.dispatch(ocev.solve(ocev.examples.example_1()))
+    ocev.dispatch(ocev.solve(ocev.examples.depot()))
     fleets = {
         "grid": (ocev.paper_grid(), 3),
         "tight grid": (ocev.paper_grid(road_capacity=5, station_capacity=35), 3),
-    }
-    fleets |= {
-        name: (real(name), target)
-        for name, target in (("sioux-falls", 10), ("eastern-massachusetts", 30), ("chicago", 200))
+        "sioux-falls": (real("sioux-falls"), 10),
+        "eastern-massachusetts": (real("eastern-massachusetts"), 30),
+        "eastern-massachusetts, roads × 0.33": (cases.scarce_roads(), 20),
+        "chicago": (real("chicago"), 10),
     }
     rows = []
     for name, (scenario, target) in fleets.items():
         if scenario:
-            solution = ocev.solve(scenario)
-            *times, plan = against_reference(lambda s=solution: ocev.dispatch(s), 1)
-            rows.append(
-                _row(
-                    f"`dispatch`, {name}",
-                    *times,
-                    target,
-                    Result=f"{plan.cost:,.1f}, gap {plan.gap:.3%}",
-                )
-            )
-            *times, exact = against_reference(lambda s=scenario: ocev.solve_exact(s), 1)
-            rows.append(_row(f"`solve_exact`, {name}", *times, None, Result=f"{exact.cost:,.1f}"))
-    overloaded = {
-        "grid": ocev.paper_grid(road_capacity=4, station_capacity=25),
-        "eastern-massachusetts": real("eastern-massachusetts-overloaded"),
-    }
-    for name, scenario in overloaded.items():
-        if scenario:
-            *times, result = against_reference(lambda s=scenario: refusal(s), 1)
-            rows.append(_row(f"Proof and relaxation, overloaded {name}", *times, 30, Result=result))
+            *times, plan = against_reference(partial(ocev.dispatch, ocev.solve(scenario)), 1)
+            result = f"{plan.cost:,.1f}, gap {plan.gap:.3%}"
+            rows.append(_row(f"`dispatch`, {name}", *times, target, Cost=result))
+            *times, exact = against_reference(partial(ocev.solve_exact, scenario), 1)
+            rows.append(_row(f"`solve_exact`, {name}", *times, None, Cost=f"{exact.cost:,.1f}"))
     return rows
 
 
-def _fresh(code, **environment):
-    """Seconds in a new interpreter, its start aside, and its peak memory in MB (Linux only)."""
-    script = (
-        f"import time; began = time.perf_counter(); import ocev; {code}\n"
-        "print(time.perf_counter() - began,"
-        " open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-    )
-    done = subprocess.run(
-        [sys.executable, "-c", script],
-        env=os.environ | environment,
-        capture_output=True,
-        check=True,
-    )
-    seconds, kilobytes = map(float, done.stdout.split())
-    return seconds, kilobytes * 1024 / 1e6
+def proofs():
+    def refusal(solver, *given):
+        try:
+            solver(*given)
+        except ocev.InfeasibleError as error:
+            assert error.proven
+            return error
+        raise AssertionError("an overloaded fleet was solved")
 
-
-def _bandwidth():
-    """Bytes read and written per second by two threads copying 400 MB each."""
-    pairs = [(np.ones(50_000_000), np.ones(50_000_000)) for _ in range(2)]
-    with ThreadPoolExecutor(2) as pool:
-        best = min(
-            timed(lambda: list(pool.map(lambda p: np.copyto(*p), pairs)))[0] for _ in range(5)
-        )
-    return 4 * pairs[0][0].nbytes / best
-
-
-def resources():
+    overloaded = {
+        "Overloaded grid": (ocev.paper_grid(road_capacity=4, station_capacity=25), 30),
+        "eastern-massachusetts-overloaded": (real("eastern-massachusetts-overloaded"), 30),
+        "chicago, 4 plugs a station": (cases.chicago_with_plugs(4), 15),
+    }
+    ocev.solve(ocev.paper_grid())
     rows = []
-    if sys.platform == "linux":
-        grid = "ocev.solve(ocev.paper_grid())"
-        with tempfile.TemporaryDirectory() as empty:
-            cold = _fresh(grid, NUMBA_CACHE_DIR=empty)[0]
-        warm, memory = _fresh(grid)
-        rows += [
-            ("`import ocev`", f"{1000 * _fresh('pass')[0]:.0f} ms", ""),
-            ("Import, load the kernels and solve the grid", f"{warm:.1f} s", ""),
-            ("The same the first time ever, with compilation", f"{cold:.1f} s", "30 s"),
-            ("Peak memory of that process, grid", f"{memory:.0f} MB", "500 MB"),
-        ]
-    if chicago := real("chicago"):
-        if sys.platform == "linux":
-            memory = _fresh(
-                f"ocev.solve(ocev.read_scenario({str(real_networks() / 'chicago')!r}))"
-            )[1]
-            rows.append(("Peak memory, chicago", f"{memory:.0f} MB", "1,000 MB"))
-        seconds, costs = {1: [], 2: []}, set()
-        for count in (1, 2) * 3:
-            with threads(count):
-                elapsed, solution = timed(lambda: ocev.solve(chicago))
-            seconds[count].append(elapsed)
-            costs.add(solution.road_flow.to_numpy().tobytes())
-        rows.append(
-            (
-                "Two threads against one, chicago",
-                f"{median(seconds[1]) / median(seconds[2]):.2f} times",
-                "1.7",
-            )
-        )
-        rows.append(("Their flows agree to the bit", "yes" if len(costs) == 1 else "NO", "yes"))
-        with Passes(Expansion(chicago)) as passes:
-            weights = passes.weigh(passes.expansion.cost, 0.5)
-            full = min(timed(lambda: passes.evaluate(weights))[0] for _ in range(3))
-        moved, limit = 32 * passes.states / full, _bandwidth()
-        rows.append(("A full pass on chicago, at 32 bytes a state", f"{moved / 1e9:.1f} GB/s", ""))
-        rows.append(
-            (
-                "Memory bandwidth (copy)",
-                f"{limit / 1e9:.1f} GB/s: a pass is at {moved / limit:.0%}",
-                "",
-            )
-        )
-    return [dict(zip(("Measure", "Result", "Target"), row, strict=True)) for row in rows]
+    for name, (scenario, target) in overloaded.items():
+        if scenario:
+            seconds, units, error = against_reference(partial(refusal, ocev.solve, scenario), 1)
+            bare = partial(refusal, partial(optimise, explained=False), scenario, 0.5, 1e-3)
+            more = {
+                "Of which the proof": f"{timed(bare)[0] * units / seconds:.2f}",
+                "Limits at fault": len(error.limits),
+            }
+            rows.append(_row(name, seconds, units, target, **more))
+    return rows

@@ -36,6 +36,7 @@ def against_reference(work, repeats):
         elapsed, result = timed(work)
         seconds.append(elapsed)
         units.append(reference_iteration())
+    units += [reference_iteration() for _ in range(3 - repeats)]
     return median(seconds), median(seconds) / median(units), result
 
 
