@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import IO, Any
 
 FORKS = sys.platform == "linux"  # elsewhere, system libraries do not survive a fork
-_THREAD_SETTINGS = ("OCEV_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _COMMAND = [sys.executable, "-P", "-m", "ocev.study.launcher"]
 _POLL_SECONDS = 0.05
 # What to have ready, by the words in a notebook's code that call for it.
@@ -34,10 +34,14 @@ _NEEDS = {
 
 
 class Executor:
-    """For notebooks with this `code`, on so many `threads` each. Any thread may `execute`."""
+    """For notebooks with this `code`, on so many `threads` each. Any thread may `execute`.
 
-    def __init__(self, code: Iterable[str], threads: int | None = None) -> None:
-        settings = dict.fromkeys(_THREAD_SETTINGS if threads else (), str(threads))
+    ocev's `own_threads` may be more. They sleep while they wait, whereas those of BLAS spin.
+    """
+
+    def __init__(self, code: Iterable[str], threads: int, own_threads: int | None = None) -> None:
+        settings = dict.fromkeys(_THREAD_SETTINGS, str(threads))
+        settings["OCEV_THREADS"] = str(own_threads or threads)
         # This interpreter's kernel comes first, whatever other kernels the user has installed.
         kernels = [str(Path(sys.prefix, "share", "jupyter")), os.environ.get("JUPYTER_PATH", "")]
         settings["JUPYTER_PATH"] = os.pathsep.join(filter(None, kernels))

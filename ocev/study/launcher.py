@@ -17,6 +17,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
+from ocev.study import warm
+
 _START_ATTEMPTS = 3  # kernels that start together can race for a port
 _START_FAILURES = ("Kernel died before replying to kernel_info", "Kernel didn't respond")
 _START_SECONDS, _END_SECONDS = 60, 5
@@ -63,11 +65,9 @@ def _kernel_arguments(prelude: str) -> list[str]:
 
 def serve(needs: list[str]) -> None:
     """Get ready, then fork for each order on standard input until that is closed."""
-    from ocev.study.warm import prepare
-
     orders = socket.socket(fileno=os.dup(0))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    prepare(needs)
+    warm.prepare(needs)
     gc.freeze()  # or each fork's first collection would copy every page
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # jobs leave no zombies
     while True:
@@ -93,8 +93,7 @@ def _be_the_kernel(folder: Path) -> NoReturn:
     # As in any kernel, the working directory comes after the standard library.
     installed = (n for n, path in enumerate(sys.path) if path.endswith("-packages"))
     sys.path.insert(next(installed, 0), "")
-    if random := sys.modules.get("numpy.random"):
-        random.seed()  # or every fork would draw the same numbers
+    warm.as_if_imported_in_a_kernel()
     sys.argv = ["ipykernel_launcher", "-f", str(folder / "kernel.json")]
     parent = f"--IPKernelApp.parent_handle={os.getppid()}"  # it ends if that process does
     IPKernelApp.launch_instance([*sys.argv[1:], parent, *_kernel_arguments(prelude)])

@@ -250,7 +250,8 @@ def judge(row: Any, tests: dict[str, str] = CLAIMS) -> None:
 
 
 def _rounded(value: float) -> str:
-    return f"{value:,.{2 if abs(value) < 2 else 1 if abs(value) < 100 else 0}f}"
+    size = abs(round(value, 2))  # so that 100 reads the same from either side
+    return f"{value:,.{2 if size < 2 else 1 if size < 100 else 0}f}"
 
 
 class _Verdicts(dict[str, bool]):

@@ -33,7 +33,10 @@ def run_study(output: Path, only: Sequence[str] = ()) -> Iterator[tuple[str, str
     _copy_pages(output)
     names = [name for name in names if not only or name.startswith(tuple(only))]
     paths = {name: shipped("notebooks") / f"{name}.ipynb" for name in names}
-    executor = Executor(cell for path in paths.values() for cell in code_cells(read_text(path)))
+    code = (cell for path in paths.values() for cell in code_cells(read_text(path)))
+    cores = min(machine.threads(), machine.cores())
+    at_once = min(cores, _MOST_AT_ONCE, len(names))
+    executor = Executor(code, cores // at_once, machine.threads())
     stop, given = threading.Event(), {"output": str(output.resolve())}
 
     def run(name: str) -> tuple[str, str, str]:
@@ -44,7 +47,7 @@ def run_study(output: Path, only: Sequence[str] = ()) -> Iterator[tuple[str, str
             executed.unlink()
         return name, status, reason
 
-    with ThreadPoolExecutor(min(machine.threads(), machine.cores(), _MOST_AT_ONCE)) as pool:
+    with ThreadPoolExecutor(at_once) as pool:
         try:
             order = sorted(names, key=lambda name: not name.startswith(_LONGEST))
             for future in as_completed([pool.submit(run, name) for name in order]):

@@ -39,6 +39,17 @@ def prepare(needs: list[str]) -> None:
         thread.join()
 
 
+def as_if_imported_in_a_kernel() -> None:
+    """In a fork, put right what libraries concluded from finding no notebook at their import."""
+    if random := sys.modules.get("numpy.random"):
+        random.seed()  # or every fork would draw the same numbers
+    if pandas := sys.modules.get("pandas"):
+        pandas.set_option("display.max_columns", 20)
+    for name in ("auto", "autonotebook"):
+        if sys.modules.pop(f"tqdm.{name}", None):
+            delattr(sys.modules["tqdm"], name)
+
+
 def _load_kernels() -> None:
     """By using them, but not through `solve`, whose progress bar starts a thread that stays."""
     import numpy as np

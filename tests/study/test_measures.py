@@ -126,6 +126,14 @@ def test_judge_shows_the_test_with_its_numbers(capsys):
     assert lines == ["FAILS  it is so", "a > 0.9 or b < 2", "0.50 > 0.9 or 300 < 2"]
 
 
+@pytest.mark.parametrize("value", [2, 100])
+def test_rounding_error_does_not_change_what_judge_prints(capsys, value):
+    for error in (-1e-12, 1e-12):
+        measures.judge({"a": value + error}, {"it is so": "a > 1"})
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[:3] == lines[3:]
+
+
 def test_the_shapes_are_of_equal_size():
     shapes = structures.grid(12), structures.ring_and_spoke(12), structures.random_planar(12, 0)
     for scenario in map(structures.with_the_fleet, shapes):

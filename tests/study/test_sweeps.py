@@ -99,6 +99,44 @@ def test_nothing_of_one_point_reaches_the_next(notebook, tmp_path, monkeypatch, 
     assert (tmp_path / "runs/toy" / table["folder"][2] / "unclosed.txt").read_text() == "written"
 
 
+SHOWY = """
+import logging, signal, sys, warnings
+import matplotlib.pyplot as plt, numpy, pandas, tqdm.auto
+import ocev
+from ocev import plots
+ocev.solve(ocev.examples.example_1())
+display(pandas.DataFrame(numpy.eye(12) / 3))
+for name in dir(pandas.options.display):
+    if name not in ("encoding", "html", "unicode"):
+        print(name, getattr(pandas.options.display, name))
+print(plt.rcParams)
+print(plt.isinteractive(), tqdm.auto.tqdm.__mro__, numpy.get_printoptions())
+print(logging.root.handlers, logging.root.level, signal.getsignal(signal.SIGCHLD), sys.path)
+warnings.warn_explicit("shown", UserWarning, "here", 1)
+logging.warning("logged")
+plt.plot([1, 2]);
+"""
+
+
+@pytest.mark.skipif(not execute.FORKS, reason="there is only one way to start here")
+def test_a_forked_kernel_shows_what_a_new_one_does(notebook, tmp_path, monkeypatch):
+    def shown(folder):
+        table = ocev.sweep(toy(notebook, SHOWY), {"x": [1]}, output=folder)
+        assert table["reason"].tolist() == [""]
+        outputs = nbformat.read(folder / table["folder"][0] / "notebook.ipynb", 4).cells[-1].outputs
+        streams = [
+            "".join(o.text for o in outputs if o.get("name") == name)
+            for name in ("stdout", "stderr")
+        ]
+        return *map(str.splitlines, streams), [o.data for o in outputs if "data" in o]
+
+    ocev.solve(ocev.examples.example_1())  # so that neither has to compile
+    forked = shown(tmp_path / "forked")
+    monkeypatch.setattr(execute, "FORKS", False)
+    for ours, usual in zip(forked, shown(tmp_path / "new"), strict=True):
+        assert ours == usual and ours
+
+
 @pytest.mark.skipif(not execute.FORKS, reason="it looks for processes in /proc")
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL if execute.FORKS else None])
 def test_a_stopped_sweep_leaves_no_process(notebook, tmp_path, ending):
