@@ -33,7 +33,7 @@ def check_plan(scenario: Scenario, plan: Plan | pd.DataFrame | PathLike) -> floa
     for move in sorted(_read(plan), key=lambda move: move["step"]):
         journeys[move["vehicle"]].append(move)
     replay = _Replay(scenario)
-    cost = sum(replay.journey(vehicle, moves) for vehicle, moves in journeys.items())
+    cost = math.fsum(replay.journey(vehicle, moves) for vehicle, moves in journeys.items())
     sent = Counter(moves[0]["trip"] for moves in journeys.values())
     return float(cost + replay.demand(sent) + replay.limits())
 
