@@ -22,6 +22,8 @@ from ocev.study import warm
 _START_ATTEMPTS = 3  # kernels that start together can race for a port
 _START_FAILURES = ("Kernel died before replying to kernel_info", "Kernel didn't respond")
 _START_SECONDS, _END_SECONDS = 60, 5
+# A shutdown request would race with the closing of ipykernel's output, and now and then hang.
+_EXIT = "__import__('IPython').get_ipython().kernel.io_loop.stop()"
 
 
 def run(folder: Path, **options: Any) -> None:
@@ -133,7 +135,7 @@ def _drive(folder: Path, kernel: int, caller: int) -> NoReturn:
                 break
         run(folder, km=manager)
         client = manager.blocking_client()
-        client.shutdown()  # in good order, so that files which the notebook left open are written
+        client.execute(_EXIT, silent=True)  # so that files which the notebook left open are written
         ended.wait(_END_SECONDS)
     except BaseException:
         sys.excepthook(*sys.exc_info())
