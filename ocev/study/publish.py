@@ -15,7 +15,7 @@ from ocev.support import machine
 from ocev.support.files import read_text, replacing, shipped, write_text
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
-_LONGEST = "05", "13"  # these start first
+_LONGEST = "05", "13", "siting"  # these start first
 _MOST_AT_ONCE = 4
 
 

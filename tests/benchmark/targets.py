@@ -21,7 +21,7 @@ def _row(name, seconds, units, target, **more):
     return {
         "Case": name,
         "Seconds": f"{seconds:.2f}",
-        "Reference iterations": f"{units:.2f}",
+        "Reference iterations": f"{units:.3g}",
         "Target": aim,
         **more,
     }
@@ -39,11 +39,12 @@ def study():
     ocev.dispatch(ocev.solve(ocev.examples.depot()))
     ocev.plan_day(ocev.examples.made_up_day(vehicles=30), effort=0.1)
     with tempfile.TemporaryDirectory() as folder:
-        rows = [_row("`ocev study`", *against_reference(lambda: whole(folder), 1)[:2], 100)]
+        *times, _ = against_reference(lambda: whole(folder), 1, around=10)
+    rows = [_row("`ocev study`", *times, 100)]
     own = timed(lambda: list(map(point, EPSILONS)))[0]
     with tempfile.TemporaryDirectory() as folder:
         sweep = partial(ocev.sweep, "grid_point", {"epsilon": EPSILONS}, output=folder, workers=1)
-        seconds, units, table = against_reference(sweep, 1)
+        seconds, units, table = against_reference(sweep, 1, around=5)
     assert set(table["status"]) == {"ok"}
     added = (seconds - own) / len(EPSILONS)
     return [*rows, _row("What a sweep adds to a point", added, added * units / seconds, 1)]
@@ -119,7 +120,7 @@ def proofs():
             seconds, units, error = against_reference(partial(refusal, ocev.solve, scenario), 1)
             bare = partial(refusal, partial(optimise, explained=False), scenario, 0.5, 1e-3)
             more = {
-                "Of which the proof": f"{timed(bare)[0] * units / seconds:.2f}",
+                "Iterations for the proof alone": f"{timed(bare)[0] * units / seconds:.3g}",
                 "Limits at fault": len(error.limits),
             }
             rows.append(_row(name, seconds, units, target, **more))

@@ -29,14 +29,17 @@ def reference_iteration():
     return timed(lambda: next(loop))[0]
 
 
-def against_reference(work, repeats):
-    """Median seconds, the same in reference iterations timed in between, and the result."""
-    units, seconds = [reference_iteration()], []
+def against_reference(work, repeats, around=2):
+    """Median seconds, the same in reference iterations, and the result.
+
+    So many iterations are timed `around` the runs, on each side, and one in between any two.
+    """
+    units, seconds = [reference_iteration() for _ in range(around)], []
     for _ in range(repeats):
         elapsed, result = timed(work)
         seconds.append(elapsed)
         units.append(reference_iteration())
-    units += [reference_iteration() for _ in range(3 - repeats)]
+    units += [reference_iteration() for _ in range(around - 1)]
     return median(seconds), median(seconds) / median(units), result
 
 
