@@ -5,7 +5,6 @@ They rely on the paper's unit roads and stations. Each can be checked by listing
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from ocev.model.examples import groups_of
 from ocev.model.scenario import Scenario
 from ocev.solver import optimise
 from ocev.study.openings import Itineraries
+from ocev.study.verdicts import CLAIMS, claims, holds, judge, names_in  # noqa: F401 (public)
 from ocev.transport.bound import lower_bound
 from ocev.transport.expansion import Expansion
 from ocev.transport.passes import Passes
@@ -28,30 +28,6 @@ from ocev.transport.solution import Solution
 from ocev.transport.traffic import Traffic
 
 AT_ONCE = 0.1  # of the horizon: a vehicle that has left by then has left at once
-
-# Section V's claims, each in the paper's own scope, as tests on a `summary`.
-CLAIMS = {
-    "low-charge vehicles go straight to the nearest station": "low_go_straight >= 0.9",
-    "low-charge vehicles leave before the others": "low_lead >= 1",
-    "low-charge vehicles leave at once": "low_leave_at_once >= 0.9",
-    "low-charge vehicles charge there for several steps": "low_steps_there >= 3",
-    "the others continue towards their destination": "others_go_onward >= 0.9",
-    "capacity spreads the routes or delays the starts": (
-        "roads_in_use > 1.01 * roads_in_use_unlimited"
-        " or mean_departure > mean_departure_unlimited + 0.5"
-    ),
-    "vehicles pass from high to medium to low": (
-        "high_at_end < high_at_start - 1 and low_at_end > low_at_start + 1"
-    ),
-}
-# Tests that `claims` answers when asked for by name, though the paper does not make them so.
-_BY_NAME = {
-    "low-charge groups go straight to the nearest station": "low_go_straight >= 0.9",
-    "the other groups drive on without charging": "others_charge < 1",
-    "capacity spreads the routes": "roads_in_use > 1.01 * roads_in_use_unlimited",
-    "capacity delays the starts": "mean_departure > mean_departure_unlimited + 0.5",
-}
-_NAME = re.compile(r"\b(?!and\b|or\b)[a-z][a-z_]*")
 
 
 def hops(scenario: Scenario, nodes: Any, towards: bool = False) -> np.ndarray:
@@ -164,7 +140,7 @@ def by_origin(scenario: Scenario, behaviour: pd.DataFrame) -> pd.DataFrame:
             "low_steps_there": low["there"].min(),
             "others_go_onward": others["onward"].min(),
         }
-    columns = [_NAME.findall(test)[0] for test in list(CLAIMS.values())[:5]]
+    columns = [names_in(test)[0] for test in list(CLAIMS.values())[:5]]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("origin")
 
 
@@ -236,34 +212,3 @@ def summary(solution: Solution, behaviour: pd.DataFrame | None = None) -> dict[s
         "states": solution.states,
         "passes": solution.history["passes"].iloc[-1],
     }
-
-
-def holds(test: str, row: Any) -> bool:
-    return bool(pd.eval(test, local_dict={name: row[name] for name in _NAME.findall(test)}))
-
-
-def judge(row: Any, tests: dict[str, str] = CLAIMS) -> None:
-    """Print each claim with its verdict, its test, and the test with the row's numbers in it."""
-    for claim, test in tests.items():
-        filled = _NAME.sub(lambda name: _rounded(row[name[0]]), test)
-        print(f"{'holds' if holds(test, row) else 'FAILS'}  {claim}\n{'':9}{test}\n{'':9}{filled}")
-
-
-def _rounded(value: float) -> str:
-    size = abs(round(value, 2))  # so that 100 reads the same from either side
-    return f"{value:,.{2 if size < 2 else 1 if size < 100 else 0}f}"
-
-
-class _Verdicts(dict[str, bool]):
-    row: Any
-
-    def __missing__(self, claim: str) -> bool:
-        return holds(_BY_NAME[claim], self.row)
-
-
-def claims(row: Any) -> dict[str, bool]:
-    """The verdict on each of `CLAIMS` whose measures a row has."""
-    known = {c: test for c, test in CLAIMS.items() if all(n in row for n in _NAME.findall(test))}
-    verdicts = _Verdicts({claim: holds(test, row) for claim, test in known.items()})
-    verdicts.row = row
-    return verdicts

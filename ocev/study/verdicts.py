@@ -1,0 +1,67 @@
+"""The paper's claims as tests on a row of `measures`, which exports these names."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import pandas as pd
+
+# Section V's claims, each in the paper's own scope, as tests on a `summary`.
+CLAIMS = {
+    "low-charge vehicles go straight to the nearest station": "low_go_straight >= 0.9",
+    "low-charge vehicles leave before the others": "low_lead >= 1",
+    "low-charge vehicles leave at once": "low_leave_at_once >= 0.9",
+    "low-charge vehicles charge there for several steps": "low_steps_there >= 3",
+    "the others continue towards their destination": "others_go_onward >= 0.9",
+    "capacity spreads the routes or delays the starts": (
+        "roads_in_use > 1.01 * roads_in_use_unlimited"
+        " or mean_departure > mean_departure_unlimited + 0.5"
+    ),
+    "vehicles pass from high to medium to low": (
+        "high_at_end < high_at_start - 1 and low_at_end > low_at_start + 1"
+    ),
+}
+# Tests that `claims` answers when asked for by name, though the paper does not make them so.
+_BY_NAME = {
+    "low-charge groups go straight to the nearest station": "low_go_straight >= 0.9",
+    "the other groups drive on without charging": "others_charge < 1",
+    "capacity spreads the routes": "roads_in_use > 1.01 * roads_in_use_unlimited",
+    "capacity delays the starts": "mean_departure > mean_departure_unlimited + 0.5",
+}
+_NAME = re.compile(r"\b(?!and\b|or\b)[a-z][a-z_]*")
+
+
+def names_in(test: str) -> list[str]:
+    return _NAME.findall(test)
+
+
+def holds(test: str, row: Any) -> bool:
+    return bool(pd.eval(test, local_dict={name: row[name] for name in names_in(test)}))
+
+
+def judge(row: Any, tests: dict[str, str] = CLAIMS) -> None:
+    """Print each claim with its verdict, its test, and the test with the row's numbers in it."""
+    for claim, test in tests.items():
+        filled = _NAME.sub(lambda name: _rounded(row[name[0]]), test)
+        print(f"{'holds' if holds(test, row) else 'FAILS'}  {claim}\n{'':9}{test}\n{'':9}{filled}")
+
+
+def _rounded(value: float) -> str:
+    size = abs(round(value, 2))  # so that 100 reads the same from either side
+    return f"{value:,.{2 if size < 2 else 1 if size < 100 else 0}f}"
+
+
+class _Verdicts(dict[str, bool]):
+    row: Any
+
+    def __missing__(self, claim: str) -> bool:
+        return holds(_BY_NAME[claim], self.row)
+
+
+def claims(row: Any) -> dict[str, bool]:
+    """The verdict on each of `CLAIMS` whose measures a row has."""
+    known = {c: test for c, test in CLAIMS.items() if all(n in row for n in names_in(test))}
+    verdicts = _Verdicts({claim: holds(test, row) for claim, test in known.items()})
+    verdicts.row = row
+    return verdicts
