@@ -6,9 +6,10 @@ The search reads only the day's tables. A schedule in real numbers may be better
 import math
 from collections import defaultdict
 
+import highspy
 import numpy as np
 import pandas as pd
-from scipy import optimize, sparse
+from scipy import sparse
 
 import ocev
 
@@ -237,9 +238,15 @@ def optimum(day):
 
     amounts, *where = np.array(entries).T
     matrix = sparse.csr_array((amounts, tuple(w.astype(np.int32) for w in where)))
-    rules = optimize.LinearConstraint(matrix, *np.array([bounds(*key) for key in rows], float).T)
-    found = optimize.milp(
-        costs, constraints=rules, integrality=1, bounds=(0, 1), options={"mip_rel_gap": 0}
-    )
-    dropped, cost = divmod(found.fun + 1e-6, DROPPED)
+    lower, upper = np.array([bounds(*key) for key in rows], float).T
+    # Not through SciPy, whose oldest version takes seconds to read back a solution of this size.
+    model, count = highspy.Highs(), len(costs)
+    model.setOptionValue("output_flag", False)
+    model.setOptionValue("mip_rel_gap", 0.0)
+    model.addCols(count, costs, np.zeros(count), np.ones(count), 0, [], [], [])
+    model.addRows(len(rows), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+    model.changeColsIntegrality(count, range(count), np.full(count, highspy.HighsVarType.kInteger))
+    model.run()
+    assert model.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    dropped, cost = divmod(model.getInfo().objective_function_value + 1e-6, DROPPED)
     return len(day.trips) - int(dropped), cost - 1e-6

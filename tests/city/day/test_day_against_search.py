@@ -1,5 +1,7 @@
 """`plan_day` against a search of every state of tiny days."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import tiny_days
@@ -8,6 +10,11 @@ from tiny_days import RULES, optimum, with_rules
 import ocev
 
 pytestmark = pytest.mark.filterwarnings("ignore::ocev.DataWarning")
+
+
+@cache
+def plain_optimum(seed):
+    return optimum(tiny_days.plain(seed))
 
 
 def compare(day, best):
@@ -24,7 +31,7 @@ def compare(day, best):
 def test_each_rule_alone_where_it_binds(rule):
     for seed in range(30):
         day = with_rules(seed, [rule])
-        if (best := optimum(day)) != pytest.approx(optimum(tiny_days.plain(seed))):
+        if (best := optimum(day)) != pytest.approx(plain_optimum(seed)):
             break
     else:
         pytest.fail("The rule never changed the optimum.")
