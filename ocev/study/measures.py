@@ -178,9 +178,10 @@ def without_limits(solution: Solution) -> Solution:
 
 def _fleets(solution: Solution) -> tuple[Traffic, Traffic, float]:
     """The traffic, the same without limits, and the lower bound; if it can, from one expansion."""
-    with Itineraries(solution) as own:
-        if solution.epsilon and own.only_prices_limit():
-            return own.fleet(), own.fleet(False), lower_bound(own, solution.raw.prices.ravel())
+    if solution.epsilon:
+        with Itineraries(solution) as own:
+            if own.only_prices_limit():
+                return own.fleet(), own.fleet(False), lower_bound(own, solution.raw.prices.ravel())
     return solution.traffic(), without_limits(solution).traffic(), solution.lower_bound
 
 

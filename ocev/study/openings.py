@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from ocev.transport.expansion import Expansion
+from ocev.transport.kernels.layout import Weights
 from ocev.transport.passes import Passes
 from ocev.transport.solution import Solution
 from ocev.transport.traffic import Traffic, traffic
@@ -33,15 +34,17 @@ class Itineraries(Passes):
             return self.solution.traffic(trips=[row])
         vehicles = np.zeros(len(self.trips))
         vehicles[self.expansion.trip_of_row[row]] = self.rows["vehicles"][row]
-        every_charge = np.ones(self.graph.levels, bool)
-        return traffic(self.expansion, self.detail(self.weights, vehicles, every_charge))
+        return self._traffic(self.weights, vehicles)
 
     def fleet(self, priced: bool = True) -> Traffic:
         """Of all trips. With nothing `priced`, it is as if no limit bound. Only for ε > 0."""
         cost, epsilon = self.expansion.cost, self.solution.epsilon
         weights = self.weights if priced else self.weigh(cost, epsilon)
+        return self._traffic(weights, self.trips["vehicles"])
+
+    def _traffic(self, weights: Weights, vehicles: np.ndarray) -> Traffic:
         every_charge = np.ones(self.graph.levels, bool)
-        return traffic(self.expansion, self.detail(weights, self.trips["vehicles"], every_charge))
+        return traffic(self.expansion, self.detail(weights, vehicles, every_charge))
 
     def only_prices_limit(self) -> bool:
         """Whether dropping the prices just lifts the capacities of roads and stations."""

@@ -200,8 +200,8 @@ class Passes(Workspace[Network]):
         log_sums, graph = np.empty(len(self.trips)), self.graph
         own = int(np.searchsorted(self.commodities["end_trip"], trip, side="right"))
         with self._visit(own) as (commodity, cells, work):
+            given = graph, weights, commodity, self.trips, cells, work, log_sums
             for mode in (PLAIN, LOG):
-                given = graph, weights, commodity, self.trips, cells, work, log_sums
                 messages.backward(mode, *given)
                 if log_sums[trip] > messages.SMALLEST_LOG_SUM:
                     break

@@ -89,7 +89,8 @@ def grids():
                 seconds, solution.cost / exact.cost - 1, solution.residual
             )
         column["Algorithm 1, ε = 0.5"] = algorithm_1(scenario)
-        columns[f"{side}×{side}"] = column = column | rivals(scenario, exact.cost)
+        column |= rivals(scenario, exact.cost)
+        columns[f"{side}×{side}"] = column
     return [
         {"Grid": row} | {side: column[row] for side, column in columns.items()} for row in column
     ]
