@@ -7,7 +7,12 @@ first use, so that importing ocev is instant.
 from __future__ import annotations
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
+
+from ocev.moved import OldNames
+
+sys.meta_path.insert(0, OldNames())
 
 _HOMES = {
     "errors": [
@@ -26,34 +31,28 @@ _HOMES = {
     "exact.plan": ["Plan"],
     "exact.checker": ["check_plan"],
     "solver": ["solve"],
-    "city.network": ["Network"],
-    "city.formats.detect": ["read_network"],
-    "city.chargers": ["read_chargers"],
-    "city.conversion": ["to_scenario"],
-    "city.exports": ["write_flows"],
-    "city.day.day": ["Day", "read_day"],
-    "city.day.schedule": ["Schedule", "read_schedule"],
-    "city.day.planner": ["plan_day"],
-    "city.day.checker": ["check_day"],
-    "city.siting.choice": ["site_chargers"],
-    "study.sweeps": ["sweep"],
+    "places.network": ["Network"],
+    "places.formats.detect": ["read_network"],
+    "places.chargers": ["read_chargers"],
+    "rush_hour.conversion": ["to_scenario"],
+    "rush_hour.exports": ["write_flows"],
+    "day.day": ["Day", "read_day"],
+    "day.schedule": ["Schedule", "read_schedule"],
+    "day.planner": ["plan_day"],
+    "day.checker": ["check_day"],
+    "siting.choice": ["site_chargers"],
+    "sweeps.sweep": ["sweep"],
 }
 _MODULES = ("examples", "plots", "reference", "study")
 __all__ = sorted(name for names in _HOMES.values() for name in names if name != "__version__")
 
 if TYPE_CHECKING:
-    from ocev.city.chargers import read_chargers as read_chargers
-    from ocev.city.conversion import to_scenario as to_scenario
-    from ocev.city.day.checker import check_day as check_day
-    from ocev.city.day.day import Day as Day
-    from ocev.city.day.day import read_day as read_day
-    from ocev.city.day.planner import plan_day as plan_day
-    from ocev.city.day.schedule import Schedule as Schedule
-    from ocev.city.day.schedule import read_schedule as read_schedule
-    from ocev.city.exports import write_flows as write_flows
-    from ocev.city.formats.detect import read_network as read_network
-    from ocev.city.network import Network as Network
-    from ocev.city.siting.choice import site_chargers as site_chargers
+    from ocev.day.checker import check_day as check_day
+    from ocev.day.day import Day as Day
+    from ocev.day.day import read_day as read_day
+    from ocev.day.planner import plan_day as plan_day
+    from ocev.day.schedule import Schedule as Schedule
+    from ocev.day.schedule import read_schedule as read_schedule
     from ocev.errors import ConvergenceWarning as ConvergenceWarning
     from ocev.errors import DataWarning as DataWarning
     from ocev.errors import InfeasibleError as InfeasibleError
@@ -67,9 +66,15 @@ if TYPE_CHECKING:
     from ocev.model.scenario import Scenario as Scenario
     from ocev.model.scenario import read_scenario as read_scenario
     from ocev.model.scenario import round_demand as round_demand
+    from ocev.places.chargers import read_chargers as read_chargers
+    from ocev.places.formats.detect import read_network as read_network
+    from ocev.places.network import Network as Network
+    from ocev.rush_hour.conversion import to_scenario as to_scenario
+    from ocev.rush_hour.exports import write_flows as write_flows
+    from ocev.siting.choice import site_chargers as site_chargers
     from ocev.solver import solve as solve
-    from ocev.study.sweeps import sweep as sweep
     from ocev.support.provenance import __version__ as __version__
+    from ocev.sweeps.sweep import sweep as sweep
     from ocev.transport.solution import Solution as Solution
     from ocev.transport.solution import load_solution as load_solution
 

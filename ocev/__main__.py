@@ -1,5 +1,5 @@
 """`python -m ocev`."""
 
-from ocev.study.cli import main
+from ocev.cli import main
 
 raise SystemExit(main())

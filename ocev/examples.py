@@ -12,8 +12,8 @@ from ocev.model.examples import depot, example_1, paper_grid
 from ocev.model.examples import square_grid as square_grid
 
 if TYPE_CHECKING:
-    from ocev.city.day.made_up import made_up_day
-    from ocev.city.made_up import made_up_region, seeded_chargers, seeded_demand
+    from ocev.day.made_up import made_up_day
+    from ocev.places.made_up import made_up_region, seeded_chargers, seeded_demand
 
 __all__ = [
     "depot",
@@ -29,7 +29,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'ocev.examples' has no attribute {name!r}")
-    home = "ocev.city.day.made_up" if name == "made_up_day" else "ocev.city.made_up"
+    home = "ocev.day.made_up" if name == "made_up_day" else "ocev.places.made_up"
     return getattr(importlib.import_module(home), name)
 
 

@@ -1,4 +1,4 @@
-"""A user's program, written against release 936b3de. It uses only what that release documents."""
+"""A user's program, written against the releases. It uses only what they document."""
 
 import ocev
 from ocev import examples, plots, reference
@@ -6,7 +6,7 @@ from ocev.study import Run
 
 
 def results():
-    """One of each kind of object that the release hands out."""
+    """One of each kind of object that release 936b3de hands out."""
     scenario = examples.example_1()
     solution = ocev.solve(scenario)
     problem = reference.problem(scenario)
@@ -31,4 +31,15 @@ def results():
         "InfeasibleError": ocev.InfeasibleError("no room"),
         "Run": Run("mine", {"epsilon": 1}, epsilon=float),
         "Slider": plots.slider(solution),
+    }
+
+
+def day_results():
+    """Those that release 238ee70 adds."""
+    day = examples.made_up_day(vehicles=4)
+    offer = day.chargers[["node", "kw"]].head(2).assign(max_plugs=1, site_cost=0, plug_cost=1)
+    return {
+        "Day": day,
+        "Schedule": ocev.plan_day(day, 0, effort=0, progress=False),
+        "Choice": ocev.site_chargers([day], offer, 1, 0, effort=0, progress=False),
     }

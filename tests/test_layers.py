@@ -24,7 +24,10 @@ def test_few_modules_lie_outside_a_layer():
 def test_solving_the_grid_imports_no_outer_layer():
     code = "import ocev, sys; ocev.solve(ocev.examples.paper_grid()); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    outer = ("ocev.city", "ocev.plots", "ocev.study", "matplotlib", "papermill", "openpyxl")
+    outer = ("matplotlib", "papermill", "openpyxl")
+    outer += tuple(
+        f"ocev.{name}" for name in ("places", "fleet", "day", "plots", "study", "sweeps")
+    )
     assert "ocev.solver" in loaded and not [name for name in loaded if name.startswith(outer)]
 
 

@@ -1,5 +1,6 @@
 """Programs written against a release keep working, and what it stored opens whole."""
 
+import importlib
 import inspect
 import json
 import shutil
@@ -13,11 +14,19 @@ import tiny_days
 from conftest import ROOT
 
 import ocev
-from ocev.study import measures, parameters
-from ocev.study.cli import main
+from ocev.cli import main
+from ocev.study import measures
+from ocev.sweeps import parameters
 
 STORED = ROOT / "tests/stored"
-RELEASED = json.loads((STORED / "surface_936b3de.json").read_text())
+RELEASED = {
+    commit: json.loads((STORED / f"surface_{commit}.json").read_text())
+    for commit in ("936b3de", "238ee70")
+}
+DAY_FLAGS = (
+    "--network nothing --output out --length-unit km --time-unit min --crs EPSG:3435 "
+    "--encoding cp1252 --chargers list.csv --seed 1 --effort 0.5"
+)
 WORKED_OUT = ["max_charge", "horizon", "station_capacity"]  # from the grid's side
 
 
@@ -38,12 +47,16 @@ def broken_arguments(function, released):
     return broken + [name for name, p in by_name.items() if p.default is p.empty]
 
 
-@pytest.mark.parametrize("name", RELEASED["calls"])
-def test_a_released_call_keeps_its_arguments(name):
-    function, released = attrgetter(name)(ocev), RELEASED["calls"][name]
+def each(part):
+    return [(commit, name) for commit, surface in RELEASED.items() for name in surface[part]]
+
+
+@pytest.mark.parametrize(("commit", "name"), each("calls"))
+def test_a_released_call_keeps_its_arguments(commit, name):
+    function, released = attrgetter(name)(ocev), RELEASED[commit]["calls"][name]
     assert callable(function)
     broken = broken_arguments(function, released) if released is not None else []
-    assert broken == (WORKED_OUT if name.endswith("paper_grid") else [])
+    assert broken == (WORKED_OUT if commit == "936b3de" and name.endswith("paper_grid") else [])
 
 
 def test_the_grids_defaults_come_to_what_they_were():
@@ -66,14 +79,33 @@ def test_a_changed_signature_is_noticed(changed):
 
 
 def test_released_results_keep_their_attributes():
-    for kind, result in released_program.results().items():
-        assert [name for name in RELEASED["attributes"][kind] if not hasattr(result, name)] == []
+    results = released_program.results() | released_program.day_results()
+    for commit, kind in each("attributes"):
+        released = RELEASED[commit]["attributes"][kind]
+        assert [name for name in released if not hasattr(results[kind], name)] == []
 
 
-@pytest.mark.parametrize("name", RELEASED["notebooks"])
-def test_a_released_notebook_keeps_its_parameters(name):
+@pytest.mark.parametrize(("commit", "name"), each("notebooks"))
+def test_a_released_notebook_keeps_its_parameters(commit, name):
     text = (ROOT / "notebooks" / f"{name}.ipynb").read_text(encoding="utf-8")
-    assert set(RELEASED["notebooks"][name]) <= set(parameters.declared(text))
+    assert set(RELEASED[commit]["notebooks"][name]) <= set(parameters.declared(text))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["12_fleet_day", "13_siting", "siting_point"])
+def test_a_copy_of_a_released_notebook_still_runs(name):
+    """These three import modules that have moved since."""
+    names, quick = {}, {"effort": 0.01, "budget_shares": [], "refinements": 0, "plugs_checked": 1}
+    for cell in nbformat.read(STORED / f"notebooks_238ee70/{name}.ipynb", 4).cells:
+        exec(cell.source, names)
+        if "parameters" in cell.metadata.get("tags", ()):
+            names |= {key: value for key, value in quick.items() if key in names}
+    schedule = names["choice"].schedule if "choice" in names else names["schedule"]
+    assert len(schedule.trips) == 300 and ocev.check_day(schedule.day, schedule) > 0
+
+
+def test_an_installed_script_of_a_release_finds_its_entry_point():
+    assert importlib.import_module("ocev.study.cli").main is main
 
 
 @pytest.mark.parametrize(
@@ -82,6 +114,8 @@ def test_a_released_notebook_keeps_its_parameters(name):
         "study --output out --only nothing such",
         "sweep nothing --set a=1,2 --set b=3 --output out --workers 2 --input one --input two",
         "sweep nothing --set a=1 --scheduler tcp://127.0.0.1:1",
+        f"plan day {DAY_FLAGS}",
+        f"site one two --budget 5 --candidates nothing.csv --from-scratch {DAY_FLAGS}",
     ],
 )
 def test_released_flags_reach_their_command(line, capsys, tmp_path, monkeypatch):

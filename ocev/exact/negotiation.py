@@ -24,7 +24,7 @@ PRICE_STEP = 0.01  # what a price moves by after a sweep
 # What an overload adds to its slot's fine, and to those of its limit's other steps, in stiffnesses:
 FINE_STEP, SHARED_FINE_STEP = 0.04, 0.01
 FINES_FROM = 0.2  # of the sweeps
-_BLOCKS, _OVERTIME = 8, 6  # of sweeps, with new itineraries between; further ones while none fits
+_BLOCKS, _OVERTIME = 8, 6  # of sweeps; further ones while no plan fits
 _OVERTIME_GROWTH = 5  # of the fines' steps, in each block
 _BLOCK_WORK, _SWEEPS = 3e6, (15, 120)  # a block's vehicles times their moves; bounds on its sweeps
 _PATIENCE = 2  # blocks without a better plan
@@ -78,26 +78,22 @@ class Negotiation:
         for block in range(_BLOCKS + _OVERTIME):
             at, choices, slots = self._market(rent, fines)
             for time in block + np.arange(sweeps) / sweeps:
-                stiffness, overloaded = self._sweep(time, at, choices, slots)
+                overloaded = self._sweep(time, at, choices, slots)
                 report(f"Negotiating: {overloaded:,} slots overloaded")
                 if not overloaded and (cost := self._cost(least)) < least:
-                    best, least, waited = self._marks[self._taken], cost, 0
+                    best, least, waited = self._taken.copy(), cost, 0
                     if least <= enough:
                         return self.rows[self._taken], least
             waited += 1
             if best is not None and (block + 1 >= _BLOCKS or waited > _PATIENCE):
                 break
             rent[at], fines[at] = slots["price"], slots["fine"]
-            self._offer_cheapest(at, slots, stiffness)
         if best is None:
             return None, np.inf
-        self._taken = self._numbers(best)
-        return self._settled()
+        return self.rows[best], least
 
-    def _sweep(
-        self, time: float, at: np.ndarray, choices: Choices, slots: np.ndarray
-    ) -> tuple[float, int]:
-        """A turn for everyone, at a `time` in blocks. Returns the stiffness, and the overloads."""
+    def _sweep(self, time: float, at: np.ndarray, choices: Choices, slots: np.ndarray) -> int:
+        """A turn for everyone, at a `time` in blocks. Returns how many slots are overloaded."""
         first, last = STIFFNESS
         stiffness = self.unit * first * (last / first) ** min(time / _BLOCKS, 1)
         take_turns(self.trips, self._taken, choices, slots, stiffness, _TRIES, self._state)
@@ -109,16 +105,7 @@ class Negotiation:
             shared = SHARED_FINE_STEP * (np.bincount(limit, overloaded)[limit] > 0)
             growth = _OVERTIME_GROWTH ** max(time - _BLOCKS, 0)
             slots["fine"] += stiffness * growth * (FINE_STEP * overloaded + shared)
-        return stiffness, int(overloaded.sum())
-
-    def _settled(self) -> tuple[np.ndarray, float]:
-        """From a plan that fits, let each vehicle lower the true cost where there is room."""
-        self._watched |= self.usage.T @ self.demand[self.rows[:, 0]] > self.limit
-        nothing = np.zeros(len(self.limit))
-        _, choices, slots = self._market(nothing, nothing + np.inf)
-        for _ in range(4):
-            take_turns(self.trips, self._taken, choices, slots, 0.0, 4 * _TRIES, self._state)
-        return self.rows[self._taken], self._cost(np.inf)
+        return int(overloaded.sum())
 
     def _market(
         self, prices: np.ndarray, fines: np.ndarray
@@ -149,17 +136,6 @@ class Negotiation:
         loads = self._loads()
         fits = (loads <= self.limit + ROOM).all()
         return cost + float(self.supply.cost(loads).sum()) if fits else np.inf
-
-    def _offer_cheapest(self, at: np.ndarray, slots: np.ndarray, stiffness: float) -> None:
-        """Add each trip's cheapest itineraries of all, at what one more vehicle would pay now."""
-        over, loads = slots["load"] + 1 - slots["limit"], self._loads()
-        prices = self.supply.cost(loads + 1) - self.supply.cost(loads)
-        prices[at] = np.maximum(slots["price"] + stiffness * (over - 0.5), 0) + slots["crowding"]
-        prices[at] += slots["fine"] * (over > ROOM)
-        prices[self.limit < 1] += 1e6 * self.unit
-        weights = self.passes.weigh(self.expansion.priced(prices) / self.unit, None, 1 / self.unit)
-        counts = np.clip(self.demand, 1, max(4, _FEW_DRAWS // 10 // len(self.demand)))
-        self._offer(self.passes.itineraries(weights, lambda own, _: counts[own], self._seed())[1])
 
     def _offer(self, rows: np.ndarray) -> np.ndarray:
         """Add those that are new, in random order within each trip. Returns all their numbers."""

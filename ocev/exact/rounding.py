@@ -40,7 +40,7 @@ def dive(master: RestrictedMaster, gap: float) -> np.ndarray | None:
             if not master.is_feasible():
                 master.optimise(gap, 10 * _DIVE_ROUNDS)
         return None
-    except LinearProgramError:  # one failed dive is no reason to give up the others
+    except LinearProgramError:  # the other stages may still find a plan
         return None
     finally:
         _set_least(master, 0 * fixed)

@@ -1,7 +1,7 @@
 """The search for a plan of whole vehicles. Each stage is bounded by counts, never by the clock.
 
 A fleet of few trips goes to the linear program first, which usually proves its plan optimal. A
-larger one is negotiated, and goes there only if that falls short. Branch and bound comes last.
+larger one is negotiated, and goes there only if that finds none. Branch and bound comes last.
 """
 
 from __future__ import annotations
@@ -28,11 +28,9 @@ EXACT_GAP = 1e-9  # relative, as are the next two
 FINE_GAP = 1e-5  # the bound is raised towards this while that takes little work
 GOOD_GAP = 5e-4  # a large fleet's plan is improved towards this
 FEW_TRIPS = 200
-_FEW_PRICED = 1000  # slots; with more, a large fleet's linear program would not finish
 _LEVELS, _LEVEL_PASSES = 3, 80  # values of ε at which to negotiate, and passes to reach each
 _LITTLE_WORK = 5e7  # cells times passes
 _PROGRAM_WORK, _LAST_WORK = 1e9, 3e9  # see `RestrictedMaster`; the second while there is no plan
-_DIVES = 3
 _MAX_LISTED = 20_000  # itineraries that a proof by branch and bound may range over
 _LISTINGS = 12  # times that the range of the listed itineraries may be narrowed
 
@@ -68,15 +66,12 @@ class Search:
         """The best plan that is found, given the solution's loads. Raises if none is."""
         curves = self.passes.expansion.supply.congested(loads) > FEW_CONGESTED
         small = len(self.passes.trips) <= FEW_TRIPS and not curves
-        priced = np.count_nonzero(self.start[1])
         if small:
             self._dive(EXACT_GAP, _PROGRAM_WORK)
         if not self.within(EXACT_GAP):
             self._negotiate()
         if self.rows is None and (self._master is None or self._master.work_left <= 0):
             self._dive(GOOD_GAP / 2, _LAST_WORK)
-        elif not (small or curves or self.within(GOOD_GAP)) and priced <= _FEW_PRICED:
-            self._dive(GOOD_GAP / 2, _PROGRAM_WORK)
         if self.rows is None or (small and not self.within(EXACT_GAP)):
             self._branch()
         if self.rows is not None:
@@ -164,12 +159,8 @@ class Search:
             if not master.solve(gap):
                 self._raise_infeasible(master.prices)
             self._prices, self._whole_bound = master.prices, master.whole_bound(master.prices)
-            for attempt in range(_DIVES):
-                self.bound = max(self.bound, master.bound)
-                if self.within(2 * gap):
-                    break
-                if attempt:
-                    master.optimise(gap)
+            self.bound = max(self.bound, master.bound)
+            if not self.within(2 * gap):
                 self._offer_vehicles(master, rounding.dive(master, gap))
         self.bound = max(self.bound, master.bound)
 

@@ -11,6 +11,7 @@ import pandas as pd
 from ocev.errors import ScenarioError, warn
 from ocev.model import schema
 from ocev.model.folder import read_folder, write_folder
+from ocev.model.frozen import Frozen, table_copy
 from ocev.model.schema import SETTINGS
 from ocev.model.table import Table, all_whole, folded
 from ocev.model.table_files import as_frame
@@ -27,14 +28,7 @@ _NODE_COLUMNS = [
 ]
 
 
-def _table(name: str) -> Any:
-    def copy(scenario: Scenario) -> pd.DataFrame:
-        return scenario._frames[name].copy()  # noqa: SLF001 (this is a method of Scenario)
-
-    return property(copy, doc=f"A copy of the {name}.")
-
-
-class Scenario:
+class Scenario(Frozen):
     """A fleet on a road network. Immutable: `replace` makes a changed copy.
 
     Parameters
@@ -53,15 +47,14 @@ class Scenario:
     horizon: int
     arrival_weight: float
     geographic: bool | None
-    _frames: dict[str, pd.DataFrame]
 
-    roads: pd.DataFrame = _table("roads")
-    stations: pd.DataFrame = _table("stations")
-    trips: pd.DataFrame = _table("trips")
-    nodes: pd.DataFrame = _table("nodes")
-    curves: pd.DataFrame = _table("curves")
-    changes: pd.DataFrame = _table("changes")
-    feeders: pd.DataFrame = _table("feeders")
+    roads: pd.DataFrame = table_copy("roads")
+    stations: pd.DataFrame = table_copy("stations")
+    trips: pd.DataFrame = table_copy("trips")
+    nodes: pd.DataFrame = table_copy("nodes")
+    curves: pd.DataFrame = table_copy("curves")
+    changes: pd.DataFrame = table_copy("changes")
+    feeders: pd.DataFrame = table_copy("feeders")
 
     def __init__(
         self,
@@ -95,7 +88,7 @@ class Scenario:
         _check_charges_and_spans(tables, columns, self.max_charge)
         _check_operations(tables, columns)
         _type_labels(tables, columns)
-        vars(self)["_frames"] = {name: pd.DataFrame(own) for name, own in columns.items()}
+        vars(self)["_tables"] = {name: pd.DataFrame(own) for name, own in columns.items()}
 
     def replace(self, **changed: Any) -> Scenario:
         """A copy with other tables or settings, as in ``scenario.replace(horizon=90)``."""
@@ -105,9 +98,6 @@ class Scenario:
         """Write scenario.toml and one CSV per table, for `read_scenario`."""
         tables = {name: getattr(self, name) for name in schema.TABLES}
         write_folder(folder, tables, {name: getattr(self, name) for name in SETTINGS})
-
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"A Scenario is immutable. Use scenario.replace({name}=...).")
 
     def __eq__(self, other: object) -> bool:
         """Whether the two state the same problem; columns that ocev does not know don't count."""

@@ -12,8 +12,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Colormap, Normalize, PowerNorm
 from matplotlib.lines import Line2D
 
-from ocev.city import geometry
 from ocev.model.scenario import Scenario
+from ocev.places import geometry
 from ocev.plots.style import BLACK, FLOW, GREEN, ORANGE, PURPLE, RED
 from ocev.transport.traffic import Traffic
 

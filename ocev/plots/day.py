@@ -13,9 +13,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MultipleLocator
 
-from ocev.city.day import reports
-from ocev.city.day.schedule import Schedule
-from ocev.city.day.times import clock
+from ocev.day import reports
+from ocev.day.schedule import Schedule
+from ocev.fleet import periods
+from ocev.fleet.times import clock
 from ocev.plots.canvas import Canvas, colour_scale, key, legend_below
 from ocev.plots.style import (
     BLACK,
@@ -32,7 +33,7 @@ from ocev.plots.style import (
 )
 
 if TYPE_CHECKING:
-    from ocev.city.siting.choice import Choice
+    from ocev.siting.choice import Choice
 
 _MAX_CHARGERS, _MAX_SITES, _MAX_NAMES = 24, 3, 12
 _LARGEST_AREA = 900
@@ -101,16 +102,16 @@ def power_over_time(
     for ax, name in zip(axes, sites, strict=False):
         own = draws[draws["site"] == name]
         if len(own):
-            power = reports.level(own["start"], own["end"], own["kw"])
+            power = periods.level(own["start"], own["end"], own["kw"])
             _stairs(ax, power, end, fill=True, color=SKY)
-        limit = reports.limits(day.sites[day.sites["site"] == name], start, end)
+        limit = periods.limits(day.sites[day.sites["site"] == name], start, end)
         if np.isfinite(limit).any():
             keys["limit"] = _stairs(ax, limit, end, baseline=None, color=BLACK, ls="--")
             keys["limit"].set_label("limit")
         if tariffs := [tariff for tariff in own["tariff"].unique() if tariff]:
             right = ax.twinx()
             for tariff in tariffs:
-                price = reports.prices(day.tariffs[day.tariffs["tariff"] == tariff], start, end)
+                price = periods.prices(day.tariffs[day.tariffs["tariff"] == tariff], start, end)
                 keys["tariff"] = _stairs(right, price, end, baseline=None, color=RED)
             keys["tariff"].set_label("tariff")
             right.set_ylim(min(right.get_ylim()[0], 0), 1.1 * max(right.get_ylim()[1], 0.01))

@@ -13,11 +13,11 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.special import entr
 
-from ocev.city import geometry
 from ocev.errors import InfeasibleError
 from ocev.exact.optimum import solve_exact
 from ocev.model.examples import groups_of
 from ocev.model.scenario import Scenario
+from ocev.places import geometry
 from ocev.solver import optimise
 from ocev.study.openings import Itineraries
 from ocev.study.verdicts import CLAIMS, claims, holds, judge, names_in  # noqa: F401 (public)

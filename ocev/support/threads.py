@@ -5,30 +5,32 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, Self
 
 from ocev.support import machine
 
 _MAX_THREADS = 16
 
 
-def each(task: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-    """The results, in the items' order. After an error or Ctrl-C, no further task starts."""
-    pool = ThreadPoolExecutor(min(machine.threads(), _MAX_THREADS))
-    try:
-        return list(pool.map(task, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
 class Crew:
-    """The calling thread and a few helpers, for many short tasks. Close it when done.
+    """The calling thread and a few helpers, for many short tasks. Use it in a `with` block.
 
     A future for each task would take longer than a small network's pass.
     """
 
-    def __init__(self, threads: int) -> None:
+    def __init__(self, threads: int | None = None) -> None:
+        threads = threads or min(machine.threads(), _MAX_THREADS)
         self._helpers, self._pool = threads - 1, ThreadPoolExecutor(max(threads - 1, 1))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def run(self, task: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+        """All of `map` at once."""
+        return list(self.map(task, items))
 
     def map(self, task: Callable[..., Any], *columns: Iterable[Any]) -> Iterator[Any]:
         """The results in order, each as soon as it is there. An error or Ctrl-C stops the rest."""

@@ -13,7 +13,7 @@ from scipy import sparse
 from ocev.errors import ScenarioError
 from ocev.model.scenario import Scenario
 from ocev.support import machine
-from ocev.transport.graph import COMMODITY, MAX_STEPS_OR_LEVELS, TRIP, ExpandedNetwork, build_graph
+from ocev.transport.graph import COMMODITY, MAX_STEPS_OR_LEVELS, TRIP, build_graph
 from ocev.transport.limits import Limits
 
 _BYTES_PER_ARC_STEP = 300  # costs, weights, flows, prices, capacities and the usage matrix
@@ -21,11 +21,21 @@ _BYTES_PER_USE = 40  # an entry of the usage matrix, for each further step that 
 _BYTES_PER_CELL = 20  # a band, and its pruned copy
 
 
-class Expansion(ExpandedNetwork):
+class Expansion:
     """A scenario as arcs, limits and commodities.
 
     Attributes
     ----------
+    graph, commodities, trips
+        What the kernels walk. The trips are listed by commodity.
+    cost, arrival_cost
+        By arc-step, infinite where the move is closed or would not end in time; and by charge.
+    usage, supply
+        A sparse matrix of arc-steps by slots, and what each slot offers.
+    stay
+        By limit: for about how many steps a vehicle holds it.
+    memory
+        In bytes, less the messages.
     entry
         The place at which roads enter each node. They leave the place of its own number.
     move
@@ -68,6 +78,11 @@ class Expansion(ExpandedNetwork):
         """An ε at which prices are easy to find from nothing: half a typical unit of cost."""
         per_level = self.scenario.arrival_weight if self.scenario.max_charge else 0
         return 0.5 * (max(self.typical_cost(), per_level) or 1)
+
+    def priced(self, prices: np.ndarray, weight: float = 1) -> np.ndarray:
+        """`weight` × the cost of each arc-step, plus the prices of the slots that it uses."""
+        cost = weight * self.cost if weight else np.where(np.isinf(self.cost), np.inf, 0.0)
+        return cost + self.usage @ prices
 
     def _require_memory(self, arcs: int) -> None:
         steps, levels = self.scenario.horizon + 1, self.scenario.max_charge + 1
@@ -120,7 +135,6 @@ class Expansion(ExpandedNetwork):
             keys[first, :3].T
         )
         self.commodities["sink"] = self.entry[keys[first, 0]]
-        self.commodities["earliest"], self.commodities["end_place"] = 1, len(self.node_of_place)
         self.commodities["first_trip"] = first
         self.commodities["end_trip"] = np.append(first[1:], len(keys))[: len(first)]
 
@@ -131,14 +145,7 @@ class Expansion(ExpandedNetwork):
         self._require_memory(len(table))
         self.move, self.tail, self.head, self.steps, self.shift, self.low, self.high = table.T
         places = len(self.node_of_place)
-        self.graph = build_graph(
-            np.column_stack([table[:, 1:], np.arange(len(table))]),
-            windows=np.tile([1, horizon], (places, 1)),
-            stride=places,
-            width=len(table),
-            horizon=horizon,
-            levels=top + 1,
-        )
+        self.graph = build_graph(table[:, 1:], places=places, horizon=horizon, levels=top + 1)
 
     def _road_arcs(self) -> np.ndarray:
         """Rows of (move, tail, head, steps, shift, low, high)."""

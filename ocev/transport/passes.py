@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ocev.transport.expansion import Expansion
 from ocev.transport.kernels import detail, links, messages, tracing
 from ocev.transport.kernels.lanes import WIDTH
 from ocev.transport.kernels.layout import BEST, CELL, LOG, NOTHING, PLAIN, Weights
-from ocev.transport.workspace import Cells, Network, Workspace, joined
+from ocev.transport.workspace import Cells, Workspace, joined
 
 _TIE_BREAK = 1e-10
 
@@ -39,10 +40,10 @@ class Detail:
     charges: np.ndarray  # (steps, levels)
 
 
-class Passes(Workspace[Network]):
+class Passes(Workspace):
     """`modes` is the arithmetic that each commodity has needed. Use it in a `with` block."""
 
-    def __init__(self, expansion: Network) -> None:
+    def __init__(self, expansion: Expansion) -> None:
         super().__init__(expansion)
         self.modes = np.full(len(self.commodities), PLAIN)
 
@@ -108,7 +109,7 @@ class Passes(Workspace[Network]):
         def build(batch: np.ndarray, own: Cells, size: int) -> tuple[Any, ...]:
             modes, commodities = self.modes[batch], self.commodities[batch]
             trips = (commodities["end_trip"] - commodities["first_trip"]).astype(np.int64)
-            starts = trips @ np.maximum(commodities["latest"] + 1 - commodities["earliest"], 0)
+            starts = trips @ commodities["latest"]
             lists = links.Lists(
                 np.zeros(len(batch), links.PART),
                 np.empty(size + 1, links.LINK),

@@ -9,19 +9,18 @@ from __future__ import annotations
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Generic, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ocev.support import machine
 from ocev.support.threads import Crew
-from ocev.transport.graph import ExpandedNetwork
+from ocev.transport.expansion import Expansion
 from ocev.transport.kernels import bands
 from ocev.transport.kernels.compile import require_compiler
 from ocev.transport.kernels.lanes import WIDTH
 from ocev.transport.kernels.layout import BAND, CELL, Work, margin, release
 
-Network = TypeVar("Network", bound=ExpandedNetwork)
 _BATCHES = 16
 _LARGEST_MESSAGE = 2**31 - 2**18  # positions in a message are 32-bit
 
@@ -33,7 +32,7 @@ class Cells(NamedTuple):
     ends: np.ndarray
 
 
-class Workspace(Generic[Network]):
+class Workspace:
     """Use it in a `with` block.
 
     Attributes
@@ -44,7 +43,7 @@ class Workspace(Generic[Network]):
         The same by commodity.
     """
 
-    def __init__(self, expansion: Network) -> None:
+    def __init__(self, expansion: Expansion) -> None:
         require_compiler()
         machine.reuse_freed_memory()
         self.expansion, self.graph = expansion, expansion.graph
@@ -97,8 +96,8 @@ class Workspace(Generic[Network]):
         if not hasattr(self._local, "scratch"):
             graph = self.graph
             steps = graph.horizon + 1 + graph.longest
-            index = np.zeros(steps * graph.stride + graph.places, BAND)
-            self._local.scratch = index, np.empty(graph.horizon * graph.stride, CELL)
+            index = np.zeros((steps + 1) * graph.places, BAND)
+            self._local.scratch = index, np.empty(graph.horizon * graph.places, CELL)
         return self._local.scratch
 
     def _work(self) -> Work:

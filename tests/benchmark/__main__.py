@@ -1,4 +1,7 @@
-"""`make benchmark`: measure, print, and rewrite the tables of docs/performance.md."""
+"""`make benchmark`: measure, print, and rewrite the tables of docs/performance.md.
+
+Our own targets are printed, and are left off the page.
+"""
 
 import argparse
 import os
@@ -47,8 +50,9 @@ def main():
     os.environ.setdefault("OCEV_THREADS", "2")
 
     for name in chosen:
-        table = markdown(SECTIONS[name]())
-        print(f"\n{table}", flush=True)
+        rows = SECTIONS[name]()
+        print(f"\n{markdown(rows)}", flush=True)
+        table = markdown([{k: v for k, v in row.items() if k != "Target"} for row in rows])
         if cases.real_networks():
             page = DOCS / "performance.md"
             block = rf"(?s)(<!-- {name} -->\n).*?(<!-- end -->)"

@@ -11,10 +11,10 @@ import pandas as pd
 from timing import against_reference
 
 import ocev
-from ocev.city.day import uncoordinated
-from ocev.city.day.problem import Setting
-from ocev.city.siting import questions, rivals
-from ocev.city.siting.program import Program
+from ocev.day import baselines
+from ocev.day.setting import Setting
+from ocev.siting import questions, rivals
+from ocev.support.program import Program
 
 sys.path.append(str(Path(__file__).parents[1]))
 import real_days
@@ -90,22 +90,22 @@ def _fresh(*arguments):
         return pool.submit(_measure, *arguments).result()
 
 
-def _against(value, target, form):
-    return f"{value:{form}}" + (f" ({target:g}{', missed' * (value > target)})" if target else "")
+def _target(value, target, unit):
+    return f"{target:g} {unit}" + " (missed)" * (value > target)
 
 
-def _row(case, method, trips, units=None, memory="", gap=None, targets=(None, None)):
+def _row(case, method, trips, units=None, memory="", gap=None, targets=()):
     missed = (~trips["served"]).sum() + (trips["late"].sum() if "late" in trips else 0)
+    mean = float(trips["minutes"].mean())
     return {
         "Day": case,
         "Method": method,
-        "Mean minutes (target)": _against(float(trips["minutes"].mean()), targets[0], ".2f"),
+        "Mean minutes": f"{mean:.2f}",
         "Late or not served": f"{missed:,}",
         "Proven gap": "" if gap is None else f"{gap:.1%}",
-        "Reference iterations (target)": ""
-        if units is None
-        else _against(units, targets[1], ".1f"),
+        "Reference iterations": "" if units is None else f"{units:.1f}",
         "Peak memory": memory,
+        "Target": ", ".join(map(_target, (mean, units), targets, ("minutes", "iterations"))),
     }
 
 
@@ -117,9 +117,9 @@ def plans():
         schedule, units, memory = _fresh(name, "plan")
         day, case = schedule.day, f"{name}, {len(schedule.trips):,} trips"
         rows.append(_row(case, "`plan_day`", schedule.trips, units, memory, schedule.gap, targets))
-        _, units, first = against_reference(lambda d=day: uncoordinated.first_come(d), 1)
+        _, units, first = against_reference(lambda d=day: baselines.first_come(d), 1)
         rows.append(_row("", "First come, first served", first.trips, units, "", first.gap))
-        rows.append(_row("", "Each driver alone", uncoordinated.each_alone(day)[0]))
+        rows.append(_row("", "Each driver alone", baselines.each_alone(day)[0]))
         if day.trips["vehicle"].is_unique:
             _, units, mean = against_reference(lambda d=day: one_stop_program(d), 1)
             split = pd.DataFrame({"minutes": [mean], "served": True})

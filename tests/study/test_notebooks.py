@@ -13,7 +13,7 @@ import tiny
 from conftest import GRID, ROOT
 
 import ocev
-from ocev.study import parameters
+from ocev.sweeps import parameters
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 

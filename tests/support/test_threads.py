@@ -1,5 +1,4 @@
 import threading
-from contextlib import closing
 
 import pytest
 
@@ -8,7 +7,7 @@ from ocev.support.threads import Crew
 
 @pytest.mark.parametrize("threads", [1, 2, 5])
 def test_a_crew_keeps_the_order(threads):
-    with closing(Crew(threads)) as crew:
+    with Crew(threads) as crew:
         assert list(crew.map(pow, range(200), [2] * 200)) == [n * n for n in range(200)]
         assert list(crew.map(pow, [], [])) == []
 
@@ -22,7 +21,7 @@ def test_an_error_on_any_thread_reaches_the_caller(by_the_caller):
         if (threading.current_thread() is caller) == by_the_caller:
             raise ZeroDivisionError
 
-    with closing(Crew(2)) as crew:
+    with Crew(2) as crew:
         with pytest.raises(ZeroDivisionError):
             list(crew.map(task, range(2)))
         assert list(crew.map(abs, [-1, -2])) == [1, 2]

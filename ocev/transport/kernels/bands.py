@@ -27,26 +27,24 @@ def find(
     Returns where they begin, their states, and the length of a message.
     """
     for trip in trips[commodity.first_trip : commodity.end_trip]:
-        for step in range(trip.earliest, min(commodity.latest, graph.windows[trip.origin, 1]) + 1):
+        for step in range(trip.earliest, commodity.latest + 1):
             _widen(index[position(graph, step, trip.origin)], trip.charge, trip.charge + 1)
 
-    for step in range(commodity.earliest, commodity.latest):
-        for place in range(commodity.first_place, commodity.end_place):
+    for step in range(1, commodity.latest):
+        for place in range(graph.places):
             here = index[position(graph, step, place)]
             if here.high == 0:
                 continue
             for arc in arcs_at(graph, place):
                 low, high = max(here.low, arc.low), min(here.high, arc.high)
                 is_open = cost[np.uint64(step * graph.width + arc.index)] < math.inf
-                opens, closes = graph.windows[arc.other, 0], graph.windows[arc.other, 1]
-                in_time = opens <= step + arc.steps <= min(closes, commodity.latest)
-                if low < high and is_open and in_time:
+                if low < high and is_open and step + arc.steps <= commodity.latest:
                     there = index[position(graph, step + arc.steps, arc.other)]
                     _widen(there, low + arc.shift, high + arc.shift)
 
     begin = len(out)
-    for step in range(commodity.latest, commodity.earliest - 1, -1):
-        for place in range(commodity.end_place - 1, commodity.first_place - 1, -1):
+    for step in range(commodity.latest, 0, -1):
+        for place in range(graph.places - 1, -1, -1):
             here = index[position(graph, step, place)]
             if here.high == 0:
                 continue

@@ -49,11 +49,8 @@ def margin(graph: Graph) -> int:
 
 @helper
 def position(graph: Graph, step: int, place: int) -> Any:
-    """Where a cell is in the index, which has empty rows after the horizon.
-
-    The places of one commodity are consecutive, so no two of its cells share a position.
-    """
-    return np.uint64(step * graph.stride + place)
+    """Where a cell is in the index, which has empty rows after the horizon."""
+    return np.uint64(step * graph.places + place)
 
 
 @numba.njit(inline="always")  # without reference counting, a function may not return a view

@@ -1,0 +1,158 @@
+"""`Day`: a fleet's trips, its vehicles and its chargers, on a network. And its folder on disk."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from typing import Any
+
+import pandas as pd
+
+from ocev.day import tables
+from ocev.errors import DataWarning, ScenarioError
+from ocev.fleet import tables as shared
+from ocev.fleet import times
+from ocev.model import schema
+from ocev.model.bundle import Bundle
+from ocev.model.frozen import Frozen, table_copy
+from ocev.places.chargers import Chargers
+from ocev.places.network import Network, checked
+from ocev.support.files import PathLike, as_path, write_csv, write_text
+from ocev.support.summary import Summarised
+
+FORMAT = 1
+SETTINGS = ("minute_value", "stop_minutes", "floor_kwh")
+_DAY = Bundle(
+    kind="day",
+    version=FORMAT,
+    tables=tables.REQUIRED,
+    needed=("trips", "vehicle_types"),
+    settings=dict.fromkeys(SETTINGS, float),
+    may_be_blank=["chargers", "curves", "sites", "tariffs"],
+)
+_TIMES = {"trips": ["depart", "arrive_by"], "sites": ["from", "to"], "tariffs": ["from", "to"]}
+
+
+class Day(Frozen, Summarised):
+    """A fleet's day. Immutable: `replace` makes a changed copy.
+
+    Parameters
+    ----------
+    network
+        From `read_network`.
+    trips, chargers, vehicle_types, curves, sites, tariffs
+        DataFrames or paths, with the columns that docs/day.md lists. `chargers` may also be what
+        `read_chargers` returns. In the day's own copies, places are nodes and times are minutes.
+    minute_value
+        What a vehicle's minute is worth, in the tariffs' money.
+    stop_minutes
+        Lost at each charging stop, before plugging in.
+    floor_kwh
+        No battery goes below this on the way.
+    """
+
+    network: Network
+    minute_value: float
+    stop_minutes: float
+    floor_kwh: float
+    notes: tuple[str, ...]
+
+    trips: pd.DataFrame = table_copy("trips")
+    chargers: pd.DataFrame = table_copy("chargers")
+    vehicle_types: pd.DataFrame = table_copy("vehicle_types")
+    curves: pd.DataFrame = table_copy("curves")
+    sites: pd.DataFrame = table_copy("sites")
+    tariffs: pd.DataFrame = table_copy("tariffs")
+
+    def __init__(
+        self,
+        network: Network,
+        trips: Any,
+        chargers: Any = None,
+        vehicle_types: Any = None,
+        curves: Any = None,
+        sites: Any = None,
+        tariffs: Any = None,
+        *,
+        minute_value: float = 0.5,
+        stop_minutes: float = 0,
+        floor_kwh: float = 0,
+    ) -> None:
+        notes: list[str] = []
+        network = checked(network, notes)
+        if vehicle_types is None:
+            raise ScenarioError("A day needs vehicle_types: type, battery_kwh and kwh_per_km.")
+        chargers = chargers.stations if isinstance(chargers, Chargers) else chargers
+        sources = trips, chargers, vehicle_types, curves, sites, tariffs
+        given = {
+            name: shared.as_optional_table(name, source, required)
+            for (name, required), source in zip(tables.REQUIRED.items(), sources, strict=True)
+        }
+        read = {"curves": shared.curves(given["curves"], notes)}
+        types = shared.vehicle_types(given["vehicle_types"], read["curves"]["curve"], notes)
+        read["vehicle_types"] = types
+        read["trips"], midnight = tables.trips(given["trips"], network, types, notes)
+        read["sites"] = shared.spans(given["sites"], "site", "limit_kw", midnight, notes)
+        read["tariffs"] = shared.spans(given["tariffs"], "tariff", "price_per_kwh", midnight, notes)
+        known = {name: read[name + "s"][name] for name in ("curve", "site", "tariff")}
+        read["chargers"] = tables.chargers(given["chargers"], network, known, notes)
+        shared.warn_of_gaps(read["tariffs"], notes)
+        for name, listed in known.items():
+            used = {*read["chargers"][name], *(types["curve"] if name == "curve" else ())}
+            shared.warn_of_lookalikes(name, listed, used, notes)
+        vars(self).update(
+            network=network,
+            minute_value=schema.number("minute_value", minute_value, above=True),
+            stop_minutes=schema.number("stop_minutes", stop_minutes),
+            floor_kwh=schema.number("floor_kwh", floor_kwh),
+            notes=tuple(notes),
+            _tables=read,
+        )
+
+    def replace(self, **changed: Any) -> Day:
+        """A copy with other tables or settings, as in ``day.replace(chargers=None)``."""
+        kept = {name: getattr(self, name) for name in ("network", *tables.REQUIRED, *SETTINGS)}
+        with warnings.catch_warnings():
+            for note in self.notes:  # these have been given once
+                warnings.filterwarnings("ignore", re.escape(note), DataWarning)
+            return Day(**kept | changed)
+
+    def write(self, folder: PathLike) -> None:
+        """Write day.toml and one CSV per table, for `read_day`. The network is not written."""
+        folder = as_path(folder)
+        if (folder / "schedule.toml").exists() or (folder / "scenario.toml").exists():
+            raise ScenarioError(f"{folder} holds another trips.csv, which would be lost.")
+        for name in tables.REQUIRED:
+            frame = getattr(self, name)
+            for column in _TIMES.get(name, ()):
+                frame[column] = [times.clock(minutes, exact=True) for minutes in frame[column]]
+            if len(frame) or name in _DAY.needed or (folder / f"{name}.csv").exists():
+                write_csv(frame, folder / f"{name}.csv")
+        settings = {"format": FORMAT} | {name: getattr(self, name) for name in SETTINGS}
+        write_text(folder / "day.toml", "".join(f"{k} = {v!r}\n" for k, v in settings.items()))
+
+    def _facts(self) -> dict[str, str]:
+        trips, chargers = self._tables["trips"], self._tables["chargers"]
+        first, last = (times.clock(trips["depart"].agg(end)) for end in ("min", "max"))
+        return {
+            "trips": f"{len(trips):,}" + f", leaving from {first} to {last}" * bool(len(trips)),
+            "vehicles": f"{trips['vehicle'].nunique():,}, of {trips['type'].nunique():,} types",
+            "plugs": f"{chargers['plugs'].sum():,}, at {chargers['node'].nunique():,} nodes",
+            **{f"note {number}": note for number, note in enumerate(self.notes, 1)},
+        }
+
+
+def read_day(path: PathLike, network: Network, *, encoding: str | None = None) -> Day:
+    """Read a day from a folder of tables, or from an .xlsx workbook with a sheet per table.
+
+    `encoding` names the code page of files that are not Unicode; the default is Windows-1252.
+    """
+    found, settings, _ = _DAY.read(path, encoding)
+    arguments: dict[str, Any] = found | settings
+    return Day(network, **arguments)
+
+
+def with_chargers(day: Day, more: Any) -> Day:
+    """With more chargers beside its own, in any form that `Day` takes."""
+    both = [day.chargers, day.replace(chargers=more).chargers]
+    return day.replace(chargers=pd.concat([part for part in both if len(part)] or both[:1]))

@@ -1,0 +1,102 @@
+"""Planning a vehicle around the others, and entering its stops in the calendar."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ocev.day.kernels.charging import book
+from ocev.day.kernels.labels import Scratch
+from ocev.day.kernels.records import NONE, ONE, Calendar, Plans, Problem
+from ocev.day.kernels.search import search
+from ocev.transport.kernels.compile import helper, kernel
+
+UNSERVED = 1e6  # minutes: a trip is worth more than any waiting
+SHORTLIST = 14  # chargers tried on each trip, unless none of them will do
+BOOK, CANCEL = ONE, NONE
+_WEIGHTS = (1.0, 1.5, 4.0)  # of weighted A*, tried in turn while the labels run out
+
+
+@kernel
+def plan_vehicle(
+    p: Problem, calendar: Calendar, s: Scratch, now: Plans, most: int, limit: float
+) -> bool:
+    """Plan `s.query`'s vehicle for as many of its first `most` trips as fit, without booking it.
+
+    Fails if its cost, with `UNSERVED` for each of those that it drops, would reach `limit`.
+    """
+    query = s.query[0]
+    plan, width = now.plans[query.vehicle], query.width
+    for count in range(most, 0, -1):
+        query.trips, query.upper_bound = count, limit - UNSERVED * (most - count)
+        at_any_cost = query.upper_bound > UNSERVED / 2
+        if query.upper_bound < -UNSERVED / 2:
+            return False
+        for weight in _WEIGHTS:
+            query.weight = weight
+            last = search(p, calendar, s)
+            if last == NONE and at_any_cost and query.labels < query.budget:
+                query.width = len(p.chargers)
+                last = search(p, calendar, s) if width < query.width else NONE
+            query.width = width
+            if last != NONE:
+                _trace_back(p, s, now, last)
+                return True
+            if query.labels < query.budget or not at_any_cost:
+                break
+    plan.served = plan.visits = 0
+    plan.cost = 0.0
+    return UNSERVED * most < limit
+
+
+@helper
+def _trace_back(p: Problem, s: Scratch, now: Plans, last: int) -> None:
+    number, label = s.query[0].vehicle, s.labels[last]
+    plan, vehicle = now.plans[number], p.vehicles[number]
+    plan.served, plan.visits, plan.cost = label.trip, label.visits, label.cost
+    after = label
+    for at in range(vehicle.first_visit + plan.visits - 1, vehicle.first_visit - 1, -1):
+        visit = now.visits[at]
+        visit.vehicle, visit.trip, visit.charger = number, label.trip, label.charger
+        visit.variant, visit.from_kwh = label.variant, label.kwh
+        visit.start, visit.end, visit.to_kwh = after.start, after.end, after.to_kwh
+        after, label = label, s.labels[label.parent]
+
+
+@kernel
+def enter(p: Problem, calendar: Calendar, now: Plans, number: int, sign: int) -> None:
+    """Book a vehicle's stops, or with a `sign` of −1 cancel them."""
+    vehicle = p.vehicles[number]
+    for at in range(vehicle.first_visit, vehicle.first_visit + now.plans[number].visits):
+        visit = now.visits[at]
+        if visit.charger == NONE:
+            continue
+        charger = p.chargers[visit.charger]
+        book(calendar, charger.site, p.pieces[vehicle.type, visit.charger], visit, sign)
+        if sign > 0:
+            visit.before, visit.after = NONE, now.first_stop[charger.cluster]
+        if visit.after != NONE:
+            now.visits[visit.after].before = at if sign > 0 else visit.before
+        if visit.before == NONE:
+            now.first_stop[charger.cluster] = at if sign > 0 else visit.after
+        else:
+            now.visits[visit.before].after = visit.after
+
+
+@kernel
+def plan_in_turn(
+    p: Problem,
+    calendar: Calendar,
+    s: Scratch,
+    now: Plans,
+    order: np.ndarray,
+    most: np.ndarray,
+    booking: bool,
+) -> None:
+    """Plan these vehicles, each for at most so many trips as `most` gives it."""
+    for number in order:
+        s.query[0].vehicle = number
+        plan_vehicle(p, calendar, s, now, most[number], math.inf)
+        if booking:
+            enter(p, calendar, now, number, BOOK)

@@ -1,0 +1,111 @@
+"""`plan_day`: from a day to a checked schedule, by search and booking.
+
+1. Fold the streets into legs, and plan each vehicle as if it were alone (`setting`, `bookings`).
+2. Book the vehicles in turn, in real minutes and kWh, each around those before it.
+3. Rebook a few neighbours at a time, keeping what lowers the cost.
+4. Bound what is left to gain (`bound`), write out the tables (`tabulation`), and replay them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ocev.day.bookings import Bookings
+from ocev.day.bound import Relaxation
+from ocev.day.checker import check_day
+from ocev.day.day import Day
+from ocev.day.schedule import Schedule
+from ocev.day.tabulation import Tabulation
+from ocev.errors import ScenarioError, warn
+from ocev.model import schema
+from ocev.support.progress import Progress
+
+# Step 3 works as much as booking everyone so many times, within these counts of search steps.
+_ROUNDS, _WORK_A_TRIP, _LEAST_WORK = 50, np.array([80_000, 250_000]), 4e6
+
+Report = Callable[[str], None]
+
+
+def plan_day(
+    day: Day, seed: int = 0, *, effort: float = 1, progress: bool | None = None
+) -> Schedule:
+    """Plan who drives which way, and who charges where, when and how much.
+
+    The aim is, in this order: to serve the most trips; the least Σ minutes + energy cost /
+    `minute_value`; and to charge no more than is needed. A trip that cannot be served is listed
+    with its reason. The schedule has passed `check_day`.
+
+    Parameters
+    ----------
+    seed
+        The same seed gives the same schedule, on any number of threads.
+    effort
+        How long to go on improving, as a multiple of the usual.
+    progress
+        Whether to show progress. By default, in a notebook or terminal, after a second.
+    """
+    seed, effort = schema.whole("seed", seed), schema.number("effort", effort)
+    with Progress(progress, "Finding the ways between the chargers") as status:
+        return plan(require_day(day), seed, effort, status.update)
+
+
+def plan(day: Day, seed: int, effort: float, report: Report) -> Schedule:
+    bookings = Bookings.of(day)
+    _warn_of_weak_sites(bookings)
+    coordinate(bookings, seed, effort, report)
+    report("Bounding and checking")
+    return to_schedule(bookings)
+
+
+def require_day(day: object) -> Day:
+    if not isinstance(day, Day):
+        raise ScenarioError(f"Expected a Day, not a {type(day).__name__}. See ocev.read_day.")
+    return day
+
+
+def coordinate(bookings: Bookings, seed: int, effort: float, report: Report) -> None:
+    """Steps 2 and 3."""
+    before = bookings.work
+    bookings.book_in_turn()
+    a_round = bookings.work - before
+    trips = bookings.alone.plans["served"][bookings.active].sum()
+    work = effort * max(np.clip(_ROUNDS * a_round, *(trips * _WORK_A_TRIP)), _LEAST_WORK)
+    bookings.improve(work, seed, lambda share: report(f"Improving: {share:.0%}"))
+
+
+def to_schedule(bookings: Bookings) -> Schedule:
+    """Step 4."""
+    day, tabulation, relaxation = bookings.setting.day, Tabulation(bookings), Relaxation(bookings)
+    dropping = np.flatnonzero(bookings.now.plans["served"] < bookings.problem.vehicles["trips"])
+    trips = tabulation.trips({number: relaxation.reason(number) for number in dropping.tolist()})
+    cost = float(tabulation.costs.sum())
+    schedule = Schedule(
+        day=day,
+        trips=trips,
+        stops=tabulation.stops(),
+        routes=tabulation.routes(),
+        mean_minutes=float(trips["minutes"].mean()),
+        energy_cost=float(tabulation.energy_costs.sum() * day.minute_value),
+        cost=cost,
+        lower_bound=min(relaxation.lower_bound(tabulation.costs), cost),
+    )
+    check_day(day, schedule)
+    return schedule
+
+
+def _warn_of_weak_sites(bookings: Bookings) -> None:
+    """A vehicle is not throttled, so it cannot use a charger at which it would pass the limit."""
+    p, calendar, setting = bookings.problem, bookings.calendar, bookings.setting
+    for charger in np.flatnonzero(p.chargers["site"] >= 0):
+        site = p.chargers[charger]["site"]
+        limit = calendar.room[site, : calendar.size[site]].max() / 1000
+        drawn = p.pieces["kw"][np.unique(p.vehicles["type"]), charger, 0].max(initial=0)
+        if 0 < limit < drawn - 1e-3:
+            node, name = setting.chargers.loc[charger, ["node", "site"]]
+            warn(
+                f"The site {name!r} allows at most {limit:g} kW, but a vehicle at node {node} "
+                f"would draw {drawn:g}, and so cannot charge there. To throttle it, lower the "
+                "charger's kw."
+            )

@@ -1,0 +1,117 @@
+"""One execution of a notebook: its checked parameters, and where its results go."""
+
+from __future__ import annotations
+
+import json
+import tempfile
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from ocev.errors import ScenarioError
+from ocev.support import provenance
+from ocev.support.files import as_path, replacing, write_csv, write_text
+from ocev.support.progress import Progress
+from ocev.sweeps import parameters
+from ocev.sweeps.point import RECORD
+from ocev.sweeps.sweep import sweep
+
+_Item = TypeVar("_Item")
+_INJECTED = "# Parameters\n"  # how the cell that papermill adds begins
+
+
+class Run:
+    """Create it in the cell after `parameters`, as in ``Run("name", globals(), epsilon=float)``.
+
+    It refuses a parameter that papermill set but the notebook does not have, and gives each of the
+    others its type. Files are written under the parameter `output`; where that is None, nowhere.
+    """
+
+    def __init__(self, name: str, namespace: dict[str, Any], /, **kinds: type) -> None:
+        cells = namespace.get("In", [""])[:-1]
+        injected = [n for n, cell in enumerate(cells) if cell.startswith(_INJECTED)]
+        if injected:
+            given, own = (parameters.assigned(cells[injected[-1] - n]) for n in (0, 1))
+            for key in (key for key in given if key in own and key not in (*kinds, "output")):
+                raise ScenarioError(
+                    f"{key} is in the parameters cell, but is not declared to Run. Add it with "
+                    f"its type, as in Run(..., {key}={type(namespace[key]).__name__})."
+                )
+            parameters.refuse_unknown(given, [*kinds, "output"])
+        if unset := [key for key in kinds if key not in namespace]:
+            raise ScenarioError(f"Run declares {unset[0]}, which the parameters cell does not set.")
+        self.name = name
+        self.parameters = {
+            key: parameters.coerce(key, namespace[key], kind) for key, kind in kinds.items()
+        }
+        namespace.update(self.parameters)
+        output = namespace.get("output")
+        self.output = None if output in (None, "") else as_path(str(output))
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None
+
+    def is_at(self, **described: Any) -> bool:
+        """Whether the parameters are these, and the rest None. It prints which, for the reader."""
+        same = all(value == described.get(name) for name, value in self.parameters.items())
+        if same:
+            print("These are the parameters that the findings describe, so each is checked here.")
+        else:
+            print("The findings describe other parameters than yours, and were not checked.")
+        return same
+
+    def progress(self, items: Collection[_Item], text: str) -> Iterator[_Item]:
+        """The items, with a bar for a reader who is watching."""
+        with Progress(None, text, len(items)) as bar:
+            for item in items:
+                yield item
+                bar.advance()
+
+    def path(self, *parts: str) -> Path:
+        """A path under `output`, or else in a folder that lasts as long as this run."""
+        if self.output is None and self._scratch is None:
+            self._scratch = tempfile.TemporaryDirectory(prefix="ocev-")
+        return Path(self._scratch.name if self._scratch else str(self.output), *parts)
+
+    def figure(self, name: str, figure: Any) -> Any:
+        """Save figures/<name>.png, and return the figure for the cell to show."""
+        if self.output:
+            with replacing(self.path("figures", f"{name}.png")) as scratch:
+                figure.savefig(scratch, dpi=120, bbox_inches="tight", metadata={"Software": None})
+        return figure
+
+    def table(self, name: str, table: pd.DataFrame) -> None:
+        """Save data/<name>.csv."""
+        if self.output:
+            write_csv(table, self.path("data", f"{name}.csv"))
+
+    def record(self, **results: Any) -> None:
+        """Save the results with the parameters and package versions. They make a sweep's row."""
+        if self.output:
+            record = {
+                "parameters": self.parameters,
+                "results": results,
+                "versions": provenance.versions(),
+            }
+            text = json.dumps(parameters.portable(record), indent=1, default=str)
+            write_text(self.path("data", f"{self.name}.{RECORD}.json"), text + "\n")
+
+    def sweep(
+        self,
+        notebook: str,
+        grid: Mapping[str, Iterable[Any]],
+        scheduler: str | None = None,
+        part: str = "",
+    ) -> pd.DataFrame:
+        """Run `ocev.sweep` under this run's folder. Raises if a point's status is failed.
+
+        A run with several sweeps names each `part`.
+        """
+        table = sweep(
+            notebook, grid, output=self.path("runs", self.name, part), scheduler=scheduler
+        )
+        if len(failed := table.query("status == 'failed'")):
+            raise RuntimeError(
+                f"{len(failed)} points failed, the first with {failed['reason'].iloc[0]}"
+            )
+        return table
