@@ -11,10 +11,10 @@ import pandas as pd
 from ocev.day.bookings import Bookings
 from ocev.day.day import Day
 from ocev.day.kernels import charging
-from ocev.day.kernels.records import ONE
 from ocev.day.planner import to_schedule
 from ocev.day.schedule import Schedule
 from ocev.day.tabulation import Stops, Tabulation
+from ocev.fleet.kernels.records import ONE
 
 
 def first_come(day: Day) -> Schedule:

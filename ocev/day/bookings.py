@@ -8,8 +8,9 @@ import numpy as np
 
 from ocev.day.day import Day
 from ocev.day.kernels import booking, labels, rebooking, records
-from ocev.day.kernels.records import NONE, Plans
+from ocev.day.kernels.records import Plans
 from ocev.day.setting import Setting
+from ocev.fleet.kernels.records import NONE
 
 _LABELS_ALONE, _LABELS_TO_BOOK = 60_000, 6000
 _CHUNK = 200  # vehicles, between chances for Ctrl-C

@@ -9,7 +9,8 @@ import numpy as np
 
 from ocev.day.bookings import Bookings
 from ocev.day.kernels import bound
-from ocev.day.kernels.records import MINUTES, TINY
+from ocev.day.kernels.records import MINUTES
+from ocev.fleet.kernels.records import TINY
 from ocev.fleet.times import clock
 from ocev.support.threads import Crew
 

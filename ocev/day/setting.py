@@ -8,16 +8,17 @@ import pandas as pd
 from ocev.day import tables
 from ocev.day.day import Day
 from ocev.day.kernels import records
-from ocev.day.kernels.records import KM, MINUTES, NONE, VARIANTS, Calendar, Problem
+from ocev.day.kernels.records import KM, MINUTES, VARIANTS, Problem
 from ocev.day.legs import Legs
 from ocev.fleet import curves, periods
+from ocev.fleet.kernels.calendar import Calendar, new_calendar
+from ocev.fleet.kernels.records import NONE
 from ocev.fleet.times import DAY
 from ocev.support import machine
 
 KINDS = ["node", "kw", "curve", "site", "tariff"]  # chargers alike in these are one
 _SPARE_VISITS = 30
 _SECOND_STOP = 1e9  # added to the score of a charger that cannot be a trip's only stop
-_UNLIMITED_WATTS = 2**60
 _BYTES_PER_VISIT = 2 * records.VISIT.itemsize  # now, and alone
 _BYTES_PER_OPTION = 60
 
@@ -69,7 +70,7 @@ class Setting:
         )
         at, origins, destinations = np.split(places, np.cumsum([len(e) for e in ends[:2]]))
         self.charger_records = self._chargers(at)
-        self.limits = [self._limit(site) for site in self.sites]
+        self.limits = [periods.watts(day.sites, site, 0.0, self.horizon) for site in self.sites]
         self.trip_records = self._trips(origins, destinations)
         self.direct = self._direct(self.nodes[origins], self.nodes[destinations])
         roots = self.nodes[: at.max(initial=-1) + 1]
@@ -107,25 +108,9 @@ class Setting:
 
     def calendar(self, plugs: np.ndarray) -> Calendar:
         """An empty day, with space for every stop to be at one charger."""
-        limits = self.limits
         stops = int((self.vehicles["end_visit"] - self.vehicles["first_visit"]).sum())
-        width = 2 * stops * (self.pieces.shape[2] if limits else 1) + 8
-        width += max((len(times) for times, _ in limits), default=0)
-        rows = [([-np.inf, self.horizon], [count, 0]) for count in plugs] + limits
-        shape = len(rows), width
-        arrays = (machine.sparsely_used(shape, kind) for kind in (np.float64, np.int64))
-        calendar = Calendar(next(arrays), next(arrays), np.zeros(len(rows), np.int64))
-        for row, (times, room) in enumerate(rows):
-            calendar.size[row] = len(times)
-            calendar.times[row, : len(times)], calendar.room[row, : len(times)] = times, room
-        return calendar
-
-    def _limit(self, site: str) -> tuple[list[float], list[int]]:
-        kw = periods.limits(self.day.sites.query("site == @site"), 0.0, self.horizon)
-        room = np.floor(np.minimum(1000 * kw.to_numpy() + 1e-6, _UNLIMITED_WATTS)).astype(np.int64)
-        times, room = np.append(kw.index, self.horizon), np.append(room, 0)
-        changes = np.flatnonzero(np.diff(room, prepend=-1))
-        return [-np.inf, *times[changes[1:]]], room[changes].tolist()
+        rows = [([-np.inf, self.horizon], [count, 0]) for count in plugs] + self.limits
+        return new_calendar(rows, stops * (self.pieces.shape[2] if self.limits else 1))
 
     def _tariffs(self) -> np.ndarray:
         self.tariff_names = ["", *sorted(set(self.chargers["tariff"]) - {""})]

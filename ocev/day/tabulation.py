@@ -11,8 +11,8 @@ import pandas as pd
 
 from ocev.day.bookings import Bookings
 from ocev.day.kernels import charging
-from ocev.day.kernels.records import NONE
 from ocev.day.legs import Leg
+from ocev.fleet.kernels.records import NONE
 
 TRIP_FIGURES = ["leave_minute", "arrive_minute", "minutes", "queue_minutes", "km"]
 TRIP_FIGURES += ["charged_kwh", "arrive_kwh"]

@@ -10,12 +10,22 @@ import pandas as pd
 
 from ocev.fleet.times import DAY
 
+_UNLIMITED_WATTS = 2**60
 _GRAIN = 5  # decimals of a minute: one stop may end just as the next begins
 
 
 def limits(rows: pd.DataFrame, start: float, end: float) -> pd.Series:
     """One site's kW between two times, by the minute from which they hold. All its rows hold."""
     return _steps(rows, "limit_kw", start, end, np.inf, np.minimum)
+
+
+def watts(sites: pd.DataFrame, site: str, start: float, end: float) -> tuple[list, list]:
+    """A site's row of a calendar: the times from which its limits hold, and those in watts."""
+    kw = limits(sites[sites["site"] == site], start, end)
+    room = np.floor(np.minimum(1000 * kw.to_numpy() + 1e-6, _UNLIMITED_WATTS)).astype(np.int64)
+    times, room = np.append(kw.index, end), np.append(room, 0)
+    changes = np.flatnonzero(np.diff(room, prepend=-1))
+    return [-np.inf, *times[changes[1:]]], room[changes].tolist()
 
 
 def prices(rows: pd.DataFrame, start: float, end: float) -> pd.Series:

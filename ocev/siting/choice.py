@@ -26,7 +26,7 @@ from ocev.model import schema
 from ocev.siting.candidates import Candidates, read_candidates
 from ocev.siting.options import Options
 from ocev.siting.search import Search
-from ocev.siting.trial import Outcome, Trial
+from ocev.siting.trial import Trial
 from ocev.support.progress import Progress
 from ocev.support.summary import Summarised, amount
 from ocev.support.threads import Crew
@@ -118,17 +118,6 @@ def _choose(trials: list[Trial], seed: int, effort: float, report: planner.Repor
     offer, random = trials[0].candidates, np.random.default_rng(seed)
     search, trips = Search(trials, random), sum(len(trial.setting.trips) for trial in trials)
     count = int(effort * min(_TRIALS_A_ROW * len(offer) + 100, _MOST_TRIALS, _TRIAL_WORK / trips))
-    planned: dict[tuple, list[Outcome]] = {}
-
-    def plan(layouts: list[np.ndarray]) -> None:
-        def outcomes(key: tuple) -> list[Outcome]:
-            layout = np.array(key, np.int64)
-            return [trial.planned(layout, seed, _FINAL_EFFORT * effort) for trial in trials]
-
-        keys = [key for layout in layouts if (key := tuple(layout.tolist())) not in planned]
-        with Crew() as crew:
-            planned.update(zip(keys, crew.run(outcomes, keys), strict=True))
-
     if every := offer.full_layouts(min(ALL_LAYOUTS, int(_TRIAL_WORK / trips))):
         report(f"Trying all {len(every):,} layouts")
         search.attempt(every)
@@ -136,22 +125,20 @@ def _choose(trials: list[Trial], seed: int, effort: float, report: planner.Repor
         report("Seeing what the vehicles would do")
         options = [Options(trial, _random_layouts(offer, random)) for trial in trials]
         report("Spending the budget")
-        start = search.greedy(options)
-        report("Planning the first layout")
-        plan([np.array(start)])
-        rough, true = (sum(own.queueing for own in by[start]) for by in (search.tried, planned))
-        search.left = float(np.clip(true / rough, 0.2, 1)) if rough > 0 else 1.0
+        search.greedy(options)
         search.run(options, count, effort * np.clip(_WORK_A_TRIP * trips, *_WORK), report)
     report("Planning the best layouts")
-    plan(search.best(int(np.clip(_FINAL_WORK / trips, *_FINALISTS))))
+    finalists = search.best(int(np.clip(_FINAL_WORK / trips, *_FINALISTS)))
 
-    def rank(key: tuple) -> tuple[int, float, float]:
-        dropped = sum(own.dropped for own in planned[key])
-        cost = sum(own.cost for own in planned[key])
-        needed = np.max([own.needed for own in planned[key]], axis=0)
-        return dropped, round(cost, 2), offer.cost(needed)
+    def plan(layout: np.ndarray) -> tuple[int, float, float]:
+        planned = [trial.planned(layout, seed, _FINAL_EFFORT * effort) for trial in trials]
+        needed = np.max([own.needed for own in planned], axis=0)
+        cost = round(sum(own.cost for own in planned), 2)
+        return sum(own.dropped for own in planned), cost, offer.cost(needed)
 
-    return np.array(min(planned, key=rank), np.int64)
+    with Crew() as crew:
+        ranks = crew.run(plan, finalists)
+    return finalists[ranks.index(min(ranks))]
 
 
 def _random_layouts(offer: Candidates, random: np.random.Generator) -> list[np.ndarray]:

@@ -14,27 +14,23 @@ from ocev.support.threads import Crew
 
 _AT_ONCE = 4  # not the number of threads, on which the answer must not depend
 _NEAR = 8
-_PATIENCE = 150  # changes in a row that fail, before the search goes on from a shaken layout
 Key = tuple[int, ...]
 
 
 class Search:
-    """`tried` has each layout's rough outcomes, by day.
-
-    Those overrate queueing, of which planning leaves only the share `left`.
-    """
+    """`tried` has each layout's rough outcomes, by day."""
 
     def __init__(self, trials: list[Trial], random: np.random.Generator) -> None:
         self.trials, self.candidates, self.random = trials, trials[0].candidates, random
         self.tried: dict[Key, list[Outcome]] = {}
-        self.left, self._work = 1.0, 0
+        self._work = 0
         setting = trials[0].setting
         places = setting.charger_records["place"][trials[0].charger]
         self._apart = setting.onward[:, :, 0, MINUTES], places
 
     def rank(self, key: Key) -> tuple[int, float, float]:
         outcomes = self.tried[key]
-        cost = sum(own.cost - (1 - self.left) * own.queueing for own in outcomes)
+        cost = sum(own.cost for own in outcomes)
         spent = self.candidates.cost(np.array(key))
         return sum(own.dropped for own in outcomes), round(cost, 2), spent
 
@@ -53,45 +49,37 @@ class Search:
     def best(self, count: int) -> list[np.ndarray]:
         return [np.array(key, np.int64) for key in sorted(self.tried, key=self.rank)[:count]]
 
-    def greedy(self, options: list[Options]) -> Key:
+    def greedy(self, options: list[Options]) -> None:
         """From nothing, add the most promising plug for its price until the budget is spent."""
         layout = self.candidates.nothing()
         while True:
             here, allowed = self.attempt([layout]), self.candidates.can_add(layout)
             if not allowed.any():
-                return here
+                return
             layout[np.argmax(allowed * self._worth(layout, self._hints(here, options)[0]))] += 1
 
     def run(self, options: list[Options], count: int, work: float, report: Report) -> None:
         """From the best layout so far, try so many changes, or as many as the `work` allows."""
-        here, failed = min(self.tried, key=self.rank), 0
+        here = min(self.tried, key=self.rank)
         gains, busy = self._hints(here, options)
         for done in range(0, count, _AT_ONCE):
             if (share := max(done / count, self._work / work)) >= 1:
                 break
             report(f"Trying layouts: {share:.0%}")
-            shaken = failed > _PATIENCE
-            start = self.best(1)[0] if shaken else np.array(here)
-            other = self.attempt(
-                self._new(start, gains, busy, 4 if shaken else 1) for _ in range(_AT_ONCE)
-            )
-            failed += _AT_ONCE
-            if shaken or self.rank(other) < self.rank(here):
-                here, failed = other, 0
-                gains, busy = self._hints(here, options)
+            other = self.attempt(self._new(np.array(here), gains, busy) for _ in range(_AT_ONCE))
+            if self.rank(other) < self.rank(here):
+                here, (gains, busy) = other, self._hints(other, options)
 
     def _hints(self, key: Key, options: list[Options]) -> tuple[np.ndarray, np.ndarray]:
         pairs = list(zip(options, self.tried[key], strict=True))
         gains = np.sum([own.gains(np.array(key), outcome.costs) for own, outcome in pairs], axis=0)
         return gains, np.sum([outcome.busy for _, outcome in pairs], axis=0)
 
-    def _new(
-        self, start: np.ndarray, gains: np.ndarray, busy: np.ndarray, changes: int
-    ) -> np.ndarray:
+    def _new(self, start: np.ndarray, gains: np.ndarray, busy: np.ndarray) -> np.ndarray:
         """If it can be found soon, a layout that has not been tried."""
         for attempt in range(12):
             layout = start
-            for _ in range(changes + attempt // 4):
+            for _ in range(1 + attempt // 4):
                 layout = self._changed(layout, gains, busy)
             if tuple(layout.tolist()) not in self.tried:
                 break

@@ -16,7 +16,6 @@ from ocev.day.setting import KINDS, Setting
 from ocev.fleet.periods import level
 from ocev.siting.candidates import Candidates
 
-_SMALL_DAY, _SMALL_WORK = 150, 300_000  # up to so many trips, even a rough trial rebooks a little
 _LABELS = 250
 _WHERE_AND_WHEN = "charger", "start", "end"
 
@@ -26,7 +25,6 @@ class Outcome(NamedTuple):
 
     dropped: int
     cost: float
-    queueing: float  # what the vehicles lose by each other, of `cost`
     work: int
     costs: np.ndarray  # by vehicle: the trips dropped, and the cost
     busy: np.ndarray  # by row of the candidates: the minutes of charging
@@ -54,8 +52,6 @@ class Trial:
         """First come, first served."""
         bookings = self.alone(layout)
         bookings.book_in_turn(_LABELS)
-        if bookings.alone.plans["served"][bookings.active].sum() <= _SMALL_DAY:
-            bookings.improve(_SMALL_WORK, 0, lambda _: None)
         return self._outcome(bookings, None)
 
     def planned(self, layout: np.ndarray, seed: int, effort: float) -> Outcome:
@@ -87,13 +83,12 @@ class Trial:
         return needed
 
     def _outcome(self, bookings: Bookings, needed: Any) -> Outcome:
-        now, alone, stops = bookings.now.plans, bookings.alone.plans, bookings.stops()
+        now, stops = bookings.now.plans, bookings.stops()
         lacking = bookings.problem.vehicles["trips"] - now["served"]
         busy = np.bincount(stops["charger"], stops["end"] - stops["start"], len(self.own))
         return Outcome(
             dropped=int(lacking.sum()),
             cost=float(now["cost"].sum()),
-            queueing=float((now["cost"] - alone["cost"]) @ (now["served"] == alone["served"])),
             work=bookings.work,
             costs=np.column_stack([lacking, now["cost"]]),
             busy=busy[self.charger],

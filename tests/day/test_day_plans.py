@@ -132,7 +132,7 @@ def test_the_bound_holds_among_very_many_chargers(stop_minutes):
         stop_minutes=stop_minutes,
     )
     bookings = Bookings(setting := Setting(day), setting.chargers["plugs"].to_numpy())
-    bookings.book_in_turn(0)
+    bookings.book_in_turn()
     assert bookings.total() == pytest.approx(70 + stop_minutes, abs=0.01)
     assert 69.8 < Relaxation(bookings).lower_bound(np.array([99.0])) <= 70 + stop_minutes
 

@@ -163,7 +163,9 @@ def test_odd_days_never_overspend(seed, monkeypatch):
 
 def test_the_worth_of_a_plug():
     worth = questions.plug_worth(line({"depart": ["8:00"] * 3}), 1).iloc[0]
-    assert worth["by_planning"] == pytest.approx(10) and worth["hours_full"] == pytest.approx(0.5)
+    assert worth["by_planning"] == pytest.approx(10) and worth["hours_full"] == pytest.approx(
+        3 * 5 / 60
+    )
     worth = questions.plug_worth(line(chargers={"plugs": 3}), 1).iloc[0]
     assert worth["by_planning"] == 0 == worth["hours_full"]
 

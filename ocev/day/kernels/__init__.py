@@ -9,5 +9,5 @@ One vehicle's plan is a shortest path with resource constraints, found by label 
     stops       how much to charge, and when
     estimates   the heuristic estimate of the cost to go
 
-`booking` enters vehicles in the `calendar` one by one, and `rebooking` improves on that.
+`booking` enters vehicles in the calendar one by one, and `rebooking` improves on that.
 """

@@ -11,7 +11,8 @@ from typing import Any
 
 from ocev.day.kernels.estimates import estimate, free_kwh, to_destination
 from ocev.day.kernels.labels import Scratch
-from ocev.day.kernels.records import KM, MINUTES, NONE, TINY, VARIANTS, ZERO, Problem
+from ocev.day.kernels.records import KM, MINUTES, VARIANTS, Problem
+from ocev.fleet.kernels.records import NONE, TINY, ZERO
 from ocev.transport.kernels.compile import helper
 
 

@@ -8,8 +8,10 @@ import numpy as np
 
 from ocev.day.kernels.charging import book
 from ocev.day.kernels.labels import Scratch
-from ocev.day.kernels.records import NONE, ONE, Calendar, Plans, Problem
+from ocev.day.kernels.records import Plans, Problem
 from ocev.day.kernels.search import search
+from ocev.fleet.kernels.calendar import Calendar
+from ocev.fleet.kernels.records import NONE, ONE
 from ocev.transport.kernels.compile import helper, kernel
 
 UNSERVED = 1e6  # minutes: a trip is worth more than any waiting

@@ -10,33 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ocev.day.kernels.calendar import free_from, free_until, take
-from ocev.day.kernels.records import NONE, TINY, Calendar
+from ocev.fleet.kernels.calendar import Calendar, free_from, free_until, take
+from ocev.fleet.kernels.curves import minutes_to, watts
+from ocev.fleet.kernels.records import NONE, TINY
 from ocev.transport.kernels.compile import helper, kernel
-
-
-@helper
-def minutes_to(pieces: np.ndarray, kwh: float) -> float:
-    """From empty."""
-    at = 0
-    while pieces[at].kw > 0 and pieces[at + 1].kwh < kwh:
-        at += 1
-    piece = pieces[at]
-    return piece.minutes + (60 * (kwh - piece.kwh) / piece.kw if piece.kw > 0 else 0.0)
-
-
-@helper
-def kwh_after(pieces: np.ndarray, minutes: float) -> float:
-    """From empty."""
-    at = 0
-    while pieces[at].kw > 0 and pieces[at + 1].minutes < minutes:
-        at += 1
-    return pieces[at].kwh + pieces[at].kw * max(minutes - pieces[at].minutes, 0.0) / 60
-
-
-@helper
-def watts(piece: Any) -> int:
-    return math.ceil(1000 * piece.kw - 1e-6)
 
 
 @helper

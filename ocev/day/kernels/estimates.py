@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ocev.day.kernels.charging import kwh_after, minutes_to
-from ocev.day.kernels.records import KM, MINUTES, NONE, VARIANTS, Problem
+from ocev.day.kernels.records import KM, MINUTES, VARIANTS, Problem
+from ocev.fleet.kernels.curves import kwh_after, minutes_to
+from ocev.fleet.kernels.records import NONE
 from ocev.transport.kernels.compile import helper, kernel
 
 # By trip of one vehicle, and one more for its end. All but the first are from the trip's origin on.

@@ -12,7 +12,8 @@ import numpy as np
 
 from ocev.day.kernels import heap
 from ocev.day.kernels.estimates import AHEAD
-from ocev.day.kernels.records import NONE, TINY, VARIANTS, Problem, record
+from ocev.day.kernels.records import VARIANTS, Problem
+from ocev.fleet.kernels.records import NONE, TINY, record
 from ocev.transport.kernels.compile import helper
 
 # The vehicle arrives at `time`, and may not leave before it is `ready`. `cost` runs to the later of

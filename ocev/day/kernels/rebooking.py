@@ -11,7 +11,9 @@ import numpy as np
 
 from ocev.day.kernels.booking import BOOK, CANCEL, SHORTLIST, UNSERVED, enter, plan_vehicle
 from ocev.day.kernels.labels import Scratch
-from ocev.day.kernels.records import NONE, ONE, PLAN, TINY, VISIT, Calendar, Plans, Problem
+from ocev.day.kernels.records import PLAN, VISIT, Plans, Problem
+from ocev.fleet.kernels.calendar import Calendar
+from ocev.fleet.kernels.records import NONE, ONE, TINY
 from ocev.transport.kernels.compile import helper, kernel
 from ocev.transport.kernels.tracing import uniform
 

@@ -8,20 +8,14 @@ Money is counted in minutes, at the day's `minute_value`.
 
 from __future__ import annotations
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
+from ocev.fleet.kernels.records import record
+
 VARIANTS = 3
 MINUTES, KM = 0, 1  # the last axis of a table of legs
-# For a plain number, Numba would compile a function once more.
-NONE, ZERO, ONE = cast(list[int], list(np.array([-1, 0, 1], np.int64)))
-TINY = 1e-9
-
-
-def record(integers: str, reals: str) -> np.dtype:
-    return np.dtype([*((n, "f8") for n in reals.split()), *((n, "i8") for n in integers.split())])
-
 
 VEHICLE = record(
     "type first_trip trips first_visit end_visit",
@@ -52,17 +46,6 @@ class Problem(NamedTuple):
     stop_minutes: float
     floor_kwh: float
     lowest_price: float
-
-
-class Calendar(NamedTuple):
-    """What is left of each charger's plugs, and after those of each site's watts, over time.
-
-    `room[r, j]` holds from `times[r, j]` until the next of the row's `size[r]` times.
-    """
-
-    times: np.ndarray
-    room: np.ndarray
-    size: np.ndarray
 
 
 class Plans(NamedTuple):

@@ -14,8 +14,10 @@ from ocev.day.kernels import heap, labels
 from ocev.day.kernels.arcs import list_arcs
 from ocev.day.kernels.estimates import estimate, free_kwh, look_ahead
 from ocev.day.kernels.labels import Scratch
-from ocev.day.kernels.records import NONE, TINY, ZERO, Calendar, Problem
+from ocev.day.kernels.records import Problem
 from ocev.day.kernels.stops import stops_for_any_arc, stops_for_one_arc
+from ocev.fleet.kernels.calendar import Calendar
+from ocev.fleet.kernels.records import NONE, TINY, ZERO
 from ocev.transport.kernels.compile import helper, kernel
 
 _WORK_A_LABEL = 150  # where few labels dominate others, comparing them uses up the budget first

@@ -12,16 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from ocev.day.kernels.charging import (
-    bill,
-    earliest_start,
-    kwh_after,
-    minutes_to,
-    period_at,
-    room_until,
-)
+from ocev.day.kernels.charging import bill, earliest_start, period_at, room_until
 from ocev.day.kernels.labels import MAX_STOPS, Scratch
-from ocev.day.kernels.records import NONE, TINY, ZERO, Calendar, Problem
+from ocev.day.kernels.records import Problem
+from ocev.fleet.kernels.calendar import Calendar
+from ocev.fleet.kernels.curves import kwh_after, minutes_to
+from ocev.fleet.kernels.records import NONE, TINY, ZERO
 from ocev.transport.kernels.compile import helper, kernel
 
 PER_STOP, PER_KWH = 1e-4, 1e-7  # tie-breaks, in minutes

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -16,6 +17,7 @@ from ocev.support.progress import Notice
 
 # No reference counting: kernels never allocate, and threads would contend for the counts.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_IMPORTED = re.compile(r"from ocev\.(\w+)\.kernels")
 
 
 def require_compiler() -> None:
@@ -39,8 +41,10 @@ def kernel(function: Callable[..., Any]) -> Any:
 @cache
 def _digest(folder: Path) -> str:
     """Of all the source that a kernel in this folder may have compiled into it."""
-    own = Path(__file__).parent
-    sources = sorted({*folder.glob("*.py"), *own.glob("*.py"), own.parent / "graph.py"})
+    package = Path(__file__).parents[2]
+    text = "".join(path.read_text("utf-8") for path in folder.glob("*.py"))
+    folders = {folder, *(package / name / "kernels" for name in _IMPORTED.findall(text))}
+    sources = sorted({package / "transport/graph.py"}.union(*(f.glob("*.py") for f in folders)))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
 
 

@@ -68,9 +68,8 @@ def backward(
                 relative = exp(own - value)
                 for arc in arcs:
                     at, low, high = across(graph, index, step, arc, charge)
-                    if max(low, 0) < min(high, WIDTH):
-                        onward = keep(load(message, at), low, high, NOTHING)
-                        relative += exp(onward + weight[np.uint64(first + arc.index)] - value)
+                    onward = keep(load(message, at), low, high, NOTHING)
+                    relative += exp(onward + weight[np.uint64(first + arc.index)] - value)
                 value += log(relative)
             store(message, end, value)
             charge, end = charge + WIDTH, end + WIDTH

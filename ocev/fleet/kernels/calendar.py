@@ -3,9 +3,34 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
-from ocev.day.kernels.records import Calendar
+import numpy as np
+
+from ocev.support import machine
 from ocev.transport.kernels.compile import helper, kernel
+
+
+class Calendar(NamedTuple):
+    """What is left of each charger's plugs, and after those of each site's watts, over time.
+
+    `room[r, j]` holds from `times[r, j]` until the next of the row's `size[r]` times.
+    """
+
+    times: np.ndarray
+    room: np.ndarray
+    size: np.ndarray
+
+
+def new_calendar(rows: list[tuple[list[float], list[int]]], bookings: int) -> Calendar:
+    """From each row's times and room, with space for so many bookings in any one row."""
+    shape = len(rows), 2 * bookings + 8 + max((len(times) for times, _ in rows), default=0)
+    arrays = (machine.sparsely_used(shape, kind) for kind in (np.float64, np.int64))
+    calendar = Calendar(next(arrays), next(arrays), np.zeros(len(rows), np.int64))
+    for row, (times, room) in enumerate(rows):
+        calendar.size[row] = len(times)
+        calendar.times[row, : len(times)], calendar.room[row, : len(times)] = times, room
+    return calendar
 
 
 @helper

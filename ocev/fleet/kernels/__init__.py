@@ -1,0 +1,1 @@
+"""Compiled loops that the planners share: the calendar of plugs, and charging curves."""
