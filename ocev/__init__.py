@@ -41,12 +41,24 @@ _HOMES = {
     "day.planner": ["plan_day"],
     "day.checker": ["check_day"],
     "siting.choice": ["site_chargers"],
+    "blocks.gtfs.trips": ["read_gtfs"],
+    "blocks.timetable": ["Timetable", "read_timetable"],
+    "blocks.blocks": ["Blocks", "read_blocks"],
+    "blocks.planner": ["plan_blocks"],
+    "blocks.checker": ["check_blocks"],
     "sweeps.sweep": ["sweep"],
 }
 _MODULES = ("examples", "plots", "reference", "study")
 __all__ = sorted(name for names in _HOMES.values() for name in names if name != "__version__")
 
 if TYPE_CHECKING:
+    from ocev.blocks.blocks import Blocks as Blocks
+    from ocev.blocks.blocks import read_blocks as read_blocks
+    from ocev.blocks.checker import check_blocks as check_blocks
+    from ocev.blocks.gtfs.trips import read_gtfs as read_gtfs
+    from ocev.blocks.planner import plan_blocks as plan_blocks
+    from ocev.blocks.timetable import Timetable as Timetable
+    from ocev.blocks.timetable import read_timetable as read_timetable
     from ocev.day.checker import check_day as check_day
     from ocev.day.day import Day as Day
     from ocev.day.day import read_day as read_day

@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 import argparse
+import re
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from ocev.cli import days, notebooks
+from ocev.cli import blocks, days, notebooks
 from ocev.support.provenance import __version__
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
-        prog="ocev", description="Run the notebooks of the ocev study, or plan a fleet's day."
+        prog="ocev", description="Run the notebooks of the ocev study, or plan for a fleet."
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, dest="command")
 
-    for job in (notebooks, days):
+    for job in (notebooks, days, blocks):
         job.add_to(commands)
 
-    options = parser.parse_args(arguments)
-    from ocev.errors import ScenarioError
+    options = parser.parse_args(_joined(sys.argv[1:] if arguments is None else arguments))
+    from ocev.errors import InfeasibleError, ScenarioError
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -35,10 +36,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (ScenarioError, OSError) as error:
         print(f"ocev: {error}", file=sys.stderr)
         return 2
+    except InfeasibleError as error:
+        print(f"ocev: {error}", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         resumes = " A sweep resumes if you run it again." * (options.command == "sweep")
         print(f"ocev: stopped.{resumes}", file=sys.stderr)
         return 130
+
+
+def _joined(arguments: Sequence[str]) -> list[str]:
+    """argparse would take a western longitude, as in --depot -79.6,44.4, for another flag."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-[\d.]+ *,", argument):
+            argument = f"{joined.pop()}={argument}"
+        joined.append(argument)
+    return joined
 
 
 def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:

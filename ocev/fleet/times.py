@@ -154,6 +154,8 @@ def clock(minutes: float, exact: bool = False) -> str:
     """As 07:05 or 25:10. An `exact` one has seconds and their fraction, where there are any."""
     if not math.isfinite(minutes):
         return ""
+    if minutes < -0.5:
+        return "-" + clock(-minutes, exact)
     whole, micro = divmod(
         round(minutes * 60e6) if exact else round(minutes) * 60_000_000, 60_000_000
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ class Bundle:
     needed: tuple[str, ...]  # the tables that must be there
     settings: Mapping[str, type]
     may_be_blank: Collection[str] = field(default_factory=tuple)
+    suffixes: Sequence[str] = SUFFIXES
 
     def read(
         self, source: PathLike, encoding: str | None
@@ -37,7 +38,7 @@ class Bundle:
             raise ScenarioError(f"{path} does not exist.")
         if path.is_file() and path.name.lower() == f"{self.kind}.toml":
             path = path.parent
-        if path.is_dir() and not find_file(path, self.needed[0]):
+        if path.is_dir() and not find_file(path, self.needed[0], self.suffixes):
             books = [book for book in path.iterdir() if _is_workbook(book)]
             path = books[0] if len(books) == 1 else path
         if path.is_dir():
@@ -57,7 +58,7 @@ class Bundle:
         tables = {
             name: read_table(path, required, encoding, may_be_blank=name in self.may_be_blank)
             for name, required in self.tables.items()
-            if (path := find_file(folder, name))
+            if (path := find_file(folder, name, self.suffixes))
         }
         files = [path for path in folder.iterdir() if not path.name.startswith(("~$", "."))]
         self._refuse_misspelt(
@@ -157,7 +158,7 @@ def _is_workbook(path: Path) -> bool:
 
 def _typed(where: str, name: str, value: Any, kind: type) -> Any:
     """A setting that was typed as text, read as a table's cell would be."""
-    if not isinstance(value, str):
+    if kind is str or not isinstance(value, str):
         return value
     cell = Table(where, pd.DataFrame({name: [value]}, dtype=object))
     try:

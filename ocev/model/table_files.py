@@ -135,7 +135,10 @@ def read_sheet(
         return _best_sheet(Workbook(path), required, title or heading(path.stem))
     if path.suffix.lower() in _OTHER_SPREADSHEETS:
         raise ScenarioError(f"{path.name}: ocev reads no {path.suffix}. Save it as .xlsx or .csv.")
-    raw = decode(path, encoding)
+    return text_sheet(path, decode(path, encoding), required, may_be_blank)
+
+
+def text_sheet(path: Path, raw: str, required: Required, may_be_blank: bool = False) -> Sheet:
     text = require_short_lines(path, raw.replace("\r", "\n"))
     if not may_be_blank:
         require_filled(path, text)

@@ -55,6 +55,14 @@ def on_sphere(xy: np.ndarray) -> np.ndarray:
     return EARTH_RADIUS_KM * np.column_stack(unit)
 
 
+def great_circle_km(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """Between points whose last axis is longitude and latitude."""
+    (lon, lat), (to_lon, to_lat) = (np.moveaxis(np.radians(xy), -1, 0) for xy in (start, end))
+    across = np.cos(lat) * np.cos(to_lat) * np.sin((to_lon - lon) / 2) ** 2
+    share = np.minimum(np.sin((to_lat - lat) / 2) ** 2 + across, 1)
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(share))
+
+
 def ends(nodes: pd.DataFrame, links: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """The rows of `nodes` at which each link starts and ends."""
     index = pd.Index(nodes["node"])

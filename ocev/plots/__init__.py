@@ -3,6 +3,7 @@
 Read `maps.py` first: it draws the paper's figures, on the `Canvas` of `canvas.py`.
 """
 
+from ocev.plots.blocks import block_chart
 from ocev.plots.charts import convergence, feeder_load, station_load, timeline
 from ocev.plots.day import day_map, plugs_over_time, power_over_time, siting_map, vehicle_charge
 from ocev.plots.maps import bottlenecks, charge_groups, flow_maps, flows, overview, snapshots
@@ -11,6 +12,7 @@ from ocev.plots.style import groups_of, subplots
 
 __all__ = [
     "animate",
+    "block_chart",
     "bottlenecks",
     "charge_groups",
     "convergence",

@@ -11,12 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MultipleLocator
 
 from ocev.day import reports
 from ocev.day.schedule import Schedule
 from ocev.fleet import periods
-from ocev.fleet.times import clock
 from ocev.plots.canvas import Canvas, colour_scale, key, legend_below
 from ocev.plots.style import (
     BLACK,
@@ -27,6 +25,7 @@ from ocev.plots.style import (
     RED,
     SKY,
     axes_or_new,
+    clock_axis,
     panels,
     plain,
     styled,
@@ -47,13 +46,6 @@ def _hours(schedule: Schedule) -> tuple[float, float]:
     times = np.concatenate(columns).astype(float)
     times = times[np.isfinite(times)]
     return (60 * (times.min() // 60), 60 * (times.max() // 60 + 1)) if len(times) else (0, 1440)
-
-
-def _clock_axis(ax: Axes, start: float, end: float) -> None:
-    apart = next(m for m in (15, 30, 60, 120, 180, 360, 720, 1440, np.inf) if end - start <= 10 * m)
-    ax.xaxis.set_major_locator(MultipleLocator(min(apart, 7 * 1440)))
-    ax.xaxis.set_major_formatter(lambda minute, _: clock(minute))
-    ax.set(xlim=(start, end), xlabel="time of day")
 
 
 def _stairs(ax: Axes, values: pd.Series, end: float, **style: Any) -> Any:
@@ -77,7 +69,7 @@ def plugs_over_time(schedule: Schedule, *, ax: Axes | None = None) -> Figure:
     ax.set_yticks(range(len(shown)), labels)
     ax.set_ylim(max(len(shown), 1) - 0.5, -0.5)
     ax.set_title(f"The fullest {len(shown)} of {len(use):,} chargers" * (len(use) > len(shown)))
-    _clock_axis(ax, start, end)
+    clock_axis(ax, start, end)
     figure.colorbar(scale, ax=ax, label="plugs in use (%)")
     return figure
 
@@ -118,7 +110,7 @@ def power_over_time(
             right.set_ylabel("price per kWh", color=RED)
             right.spines["right"].set_visible(True)
         ax.set(title=plain(name), ylabel="kW", ylim=(0, 1.1 * max(ax.get_ylim()[1], 1)))
-        _clock_axis(ax, start, end)
+        clock_axis(ax, start, end)
         ax.set_xlabel("time of day" * (ax is axes[len(sites) - 1]))
     figure: Any = axes[0].figure
     figure.legend(handles=list(keys.values()), loc="outside lower center", ncols=3)
@@ -216,6 +208,6 @@ def vehicle_charge(schedule: Schedule, vehicle: Any = None, *, ax: Axes | None =
         Patch(color=GREEN, alpha=0.3, lw=0, label="plugged in"),
     ]
     ax.set(title=f"Vehicle {plain(vehicle)}", ylabel="kWh", ylim=(0, 1.08 * battery))
-    _clock_axis(ax, 15 * (charge.index[0] // 15), 15 * (charge.index[-1] // 15 + 2))
+    clock_axis(ax, 15 * (charge.index[0] // 15), 15 * (charge.index[-1] // 15 + 2))
     ax.legend(handles=keys, **_BESIDE)
     return figure

@@ -93,9 +93,12 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     return decode(path, encoding).replace("\r", "\n")
 
 
-def decode(path: Path, encoding: str | None) -> str:
-    """Decode a file by its byte-order mark, else as UTF-8, else in the code page `encoding`."""
-    data = read_bytes(path)
+def decode(path: Path, encoding: str | None, data: bytes | None = None) -> str:
+    """Decode a file by its byte-order mark, else as UTF-8, else in the code page `encoding`.
+
+    `data` is its content, if that has been read already.
+    """
+    data = read_bytes(path) if data is None else data
     marked = marked_encoding(data)
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
     if marked is None and max(even, odd) > len(data[:400]) / 4:

@@ -80,6 +80,9 @@ class Progress:
     def advance(self) -> None:
         self._bar.update()
 
+    def reach(self, done: int) -> None:
+        self._bar.update(max(done - self._bar.n, 0))
+
 
 class Notice:
     """A sentence that shows while something slow lasts. A terminal gets it once, and keeps it."""

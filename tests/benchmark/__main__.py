@@ -8,6 +8,7 @@ import os
 import re
 from pathlib import Path
 
+import buses
 import cases
 import comparison
 import days
@@ -30,6 +31,8 @@ SECTIONS = {
     "days": days.plans,
     "peers": days.peers,
     "siting": days.siting,
+    "blocks": buses.feeds,
+    "wen": buses.wen,
 }
 
 

@@ -1,0 +1,1 @@
+"""GTFS feeds: `feed.py` opens one, `service.py` picks a day, and `trips.py` reads its trips."""

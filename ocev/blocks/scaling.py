@@ -1,0 +1,263 @@
+"""The paper's Algorithm 1 for a timetable: prices at which each trip carries exactly one bus.
+
+Costs are in a `unit` of about one bus, and so is ε. There is a price for each trip, for each kWh of
+a station's slot, and for each limit on buses. A trip's is negative: it is what the trip pays.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ocev.blocks.kernels import messages
+from ocev.blocks.network import DEPOT, Network
+from ocev.fleet.kernels.records import NONE
+from ocev.support import machine
+from ocev.transport.kernels.lanes import WIDTH
+
+# By a trip, for a limit on buses, and for a battery's worth of charge. More would overflow.
+_MOST_PAID, _MOST_RENT, _MOST_FOR_CHARGE = 1.5, 0.5, 1.5
+_FINE = 0.003  # an ε that deserves all levels
+_DRIVES_A_TRIP = 12
+_TRIPS_A_BUS = 8  # a first guess
+_TOLERANCE = 0.004  # of a bus: by how much a trip's flow may miss 1, on average
+_GOLDEN = 0.618034
+
+
+class Scaling:
+    """With `counting`, a bus costs 1 and a km nothing. `tick` is called at each iteration.
+
+    Attributes
+    ----------
+    prices, limits
+        By trip, then by station and slot, then as `Problem.limits`.
+    trend
+        How much further the prices would move by ε = 0, were they linear in it.
+    open_trips
+        Those that still need a bus.
+    """
+
+    def __init__(self, network: Network, counting: bool, tick: Callable[[], None]) -> None:
+        self._tick = tick
+        self.network, self.counting, p = network, counting, network.problem
+        n, capacity = len(p.trips), network.stations.capacity
+        self.open_trips, self.epsilon = np.ones(n, bool), 1.0
+        self.kwh_unit = network.stations.pieces["kw"].max(initial=1e-6) / 30
+        self.limits = np.zeros(n + capacity.size + len(p.limits), messages.LIMIT)
+        self.of_buses = slice(n + capacity.size, None)
+        self.limits["capacity"] = [*np.ones(n), *capacity.ravel() / self.kwh_unit + 1e-9, *p.limits]
+        self.limits["most"] = _MOST_FOR_CHARGE * self.kwh_unit / p.fleets["usable"].max()
+        self.limits["least"][:n], self.limits["most"][:n] = -_MOST_PAID, _MOST_PAID
+        self.limits["most"][self.of_buses] = _MOST_RENT
+        self.prices, self.trend = np.zeros((2, len(self.limits)))
+        self.day_cost = np.ones(len(p.fleets)) if counting else p.fleets["day_cost"]
+        # Every plan pays at least this for a trip, so it is left out of the arcs.
+        self.trip_cost = (not counting) * p.fleets["km_cost"].min() * p.trips["km"]
+        self.unit = 1.0
+        if not counting:
+            alone = network.shortest[p.fleets["place"][:, None], p.trips["origin"]].min(axis=0)
+            km = 4 * np.median(alone[alone < 1e9]) if (alone < 1e9).any() else 0.0
+            extra = np.ptp(p.fleets["km_cost"]) * np.sort(p.trips["km"])[-20:].sum()
+            self.unit = self.day_cost.max() + p.fleets["km_cost"].max() * km + extra or 1.0
+
+    def kwh_and_cost(self, arcs: np.ndarray, number: int) -> tuple[np.ndarray, np.ndarray]:
+        """For a fleet, with costs in the unit."""
+        kwh, cost = self.network.kwh_and_cost(arcs, self.network.problem.fleets[number])
+        cost = np.where(np.isinf(cost), np.inf, 0.0) if self.counting else cost
+        cost -= np.where(arcs["trip"] >= 0, self.trip_cost[arcs["trip"]], 0)
+        return kwh, (cost + self.day_cost[number] * (arcs["start"] == DEPOT)) / self.unit
+
+    def frozen(self) -> Scaling:
+        """A copy of the prices and limits as they stand, which a dive does not change."""
+        other = copy.copy(self)
+        other.prices, other.limits = self.prices.copy(), self.limits.copy()
+        other.open_trips = self.open_trips.copy()
+        return other
+
+    def rents(self, prices: np.ndarray) -> np.ndarray:
+        """By fleet, what a bus pays for its depot's limit and its type's."""
+        fleets, own = self.network.problem.fleets, prices[self.of_buses]
+        return own[fleets["depot_limit"]] + own[fleets["type_limit"]]
+
+    def expand(self, levels: int) -> None:
+        """Build the network anew, for the open trips and with so many levels of charge."""
+        network, chosen = self.network, np.flatnonzero(self.open_trips)
+        stations = (network.station_arcs(chosen, n) for n in range(network.stations.count))
+        arcs = np.concatenate([network.trip_arcs(chosen), *stations])
+        # A slot's two charging arcs share its limit, so they stand together.
+        late = (arcs["station"] >= 0) & (arcs["rank"] == -1)
+        arcs["time"][late], arcs["rank"][late] = network.stations.times[arcs["slot"][late] + 1], -2
+        self.arcs = arcs = arcs[np.lexsort((arcs["station"], arcs["rank"], arcs["time"]))]
+        ends = np.where(arcs["tail"] == network.source, -1, arcs["tail"]), arcs["head"]
+        ends = ends[0], np.where(ends[1] == network.sink, 2**40, ends[1])
+        nodes, numbers = np.unique(ends, return_inverse=True)
+        own, fleets = np.zeros(len(arcs), messages.ARC), network.problem.fleets
+        own["tail"], own["head"] = numbers.reshape(2, -1)
+        charges = arcs["station"] >= 0
+        slot = len(self.open_trips) + arcs["station"] * network.stations.slots + arcs["slot"]
+        own["limit"], own["dither"] = np.where(charges, slot, arcs["trip"]), slot * _GOLDEN % 1
+        kinds = np.column_stack([arcs["station"], arcs["minutes"]])[charges]
+        kinds, gain = np.unique(kinds, axis=0, return_inverse=True)
+        own["gain"], own["gain"][charges] = NONE, gain.ravel()
+
+        size = len(nodes) * len(fleets) * levels + 2 * WIDTH
+        what = f"{len(chosen):,} trips and {len(fleets):,} pairs of a depot and a type"
+        machine.require_memory(32 * (size + len(arcs) * len(fleets)), what, "Plan fewer at once.")
+        self.ahead, self.behind, self._nodes = np.empty(size), np.empty(size), len(nodes)
+        kwh, cost = np.stack([self.kwh_and_cost(arcs, f) for f in range(len(fleets))], axis=2)
+        used = np.round(kwh * (levels - 1) / fleets["usable"]).astype(np.int32)
+        # Half of a bus is paid on coming home, so that the weights use both ends of their range.
+        depot = 0.5 * ((arcs["end"] == DEPOT) * 1.0 - (arcs["start"] == DEPOT))
+        self._cost = cost + depot[:, None] * self.day_cost / self.unit
+        gained, self.levels = self._gains(kinds, levels), levels
+        self.graph = messages.Graph(
+            arcs=own,
+            weight=cost,
+            used=used,
+            gained=gained,
+            most_gained=np.ceil(gained.max(axis=2)).astype(np.int64),
+            steady=np.cumprod(abs(gained - gained[:, :, :1]) < 1e-9, axis=2).sum(axis=2),
+            level_kwh=fleets["electric"] * fleets["usable"] / (levels - 1) / self.kwh_unit,
+            limits=self.limits,
+            tolls=np.empty(levels),
+            epsilon=np.nan,  # so that `climb` works out the weights
+        )
+
+    def _gains(self, kinds: np.ndarray, levels: int) -> np.ndarray:
+        """For each station and duration, by fleet and level: the levels that are gained."""
+        fleets, curves = self.network.problem.fleets, self.network.stations.pieces
+        gained = np.zeros((len(kinds), len(fleets), levels))
+        for kind, number in np.ndindex(gained.shape[:2]):
+            (station, minutes), fleet = kinds[kind], fleets[number]
+            curve = curves[fleet["type"], int(station)]
+            kwh = fleet["floor"] + np.linspace(0, fleet["usable"], levels)
+            time = np.interp(kwh, curve["kwh"], curve["minutes"]) + minutes
+            more = np.interp(time, curve["minutes"], curve["kwh"]) - kwh
+            gained[kind, number] = more * (levels - 1) / fleet["usable"]
+        return np.clip(gained, 0, np.arange(levels)[::-1])
+
+    def keep(self, kept: np.ndarray) -> None:
+        """Only these arcs."""
+        graph, self.arcs, self._cost = self.graph, self.arcs[kept], self._cost[kept]
+        arcs, weight, used = graph.arcs[kept], graph.weight[kept], graph.used[kept]
+        self.graph = graph._replace(arcs=arcs, weight=weight, used=used)
+
+    def prune(self) -> None:
+        """Drop the empty drives between trips and stations that carry the least flow."""
+        flows, drives = self.flows(), (self.arcs["start"] >= 0) & (self.arcs["end"] >= 0)
+        most = np.sort(flows[drives])[-_DRIVES_A_TRIP * self.open_trips.sum() :]
+        self.keep(~drives | (flows >= max(most.min(initial=np.inf), 1e-6)))
+
+    def _rows(self, message: np.ndarray) -> np.ndarray:
+        return message[: -2 * WIDTH].reshape(self._nodes, -1, self.levels)
+
+    @np.errstate(all="ignore")
+    def buses(self, prices: np.ndarray) -> np.ndarray:
+        """By fleet, at these prices. It leaves their backward message in `ahead`."""
+        self.ahead[:] = 0
+        self._rows(self.ahead)[-1] = 1
+        messages.backward(self.graph, prices, self.ahead)
+        return self._rows(self.ahead)[0, :, -1] * np.exp(-self.rents(prices) / self.epsilon)
+
+    def _rescale(self, prices: np.ndarray, buses: np.ndarray) -> None:
+        """The limits on buses, and then all others in the order of time."""
+        fleets, own = self.network.problem.fleets, prices[self.of_buses]
+        for limit in (fleets["depot_limit"], fleets["type_limit"]):
+            load = np.bincount(limit, buses, len(own))[limit] + 1e-300
+            room = self.limits["capacity"][self.of_buses][limit] + 1e-9
+            new = np.clip(own[limit] + self.epsilon * np.log(load / room), 0, _MOST_RENT)
+            buses, own[limit] = buses * np.exp((own[limit] - new) / self.epsilon), new
+        self.behind[:] = 0
+        self._rows(self.behind)[0, :, -1] = np.exp(-self.rents(prices) / self.epsilon)
+        messages.forward(self.graph, prices, self.ahead, self.behind)
+
+    def flows(self) -> np.ndarray:
+        """By arc, of all fleets, after a `climb`."""
+        flows = np.zeros(len(self.arcs))
+        messages.flows(self.graph, self.prices, self.ahead, self.behind, flows)
+        return flows
+
+    def worth(self, prices: np.ndarray) -> float:
+        """What the open trips pay, less the worth of all that is limited."""
+        counted = np.append(self.open_trips, np.ones(len(prices) - len(self.open_trips)))
+        return -float((counted * self.limits["capacity"] * prices).sum())
+
+    def _set_epsilon(self, epsilon: float) -> None:
+        if epsilon != self.graph.epsilon:
+            # Standing is two arcs, with and without charging. Each has half, or it would be a lure.
+            stands = (self.arcs["tail"] > self.network.sink) & (self.arcs["start"] == NONE)
+            weight = np.where(stands, 0.5, 1)[:, None] * np.exp(-self._cost / epsilon)
+            self.graph, self.epsilon = self.graph._replace(weight=weight, epsilon=epsilon), epsilon
+
+    def _dual(self, prices: np.ndarray, buses: np.ndarray) -> float:
+        """The paper's (11). It is −inf where the weights overflow."""
+        value = self.worth(prices) - self.epsilon * buses.sum()
+        return value if np.isfinite(value) else -np.inf
+
+    def _levelled(self, prices: np.ndarray, buses: float) -> np.ndarray:
+        """With all trips' prices moved alike until about so many buses go out: a secant method.
+
+        Otherwise the day's first trips would take up the whole error, and prices would swing.
+        """
+        prices, slope, last = prices.copy(), self.open_trips.sum() / buses, np.nan
+        for _ in range(30):
+            found = np.nan_to_num(self.buses(prices).sum(), nan=np.inf)
+            miss = np.log(np.clip(found, 1e-300, 1e300) / buses)
+            if abs(miss) < 1:
+                break
+            slope *= np.clip(np.nan_to_num(1 - miss / last, nan=1), 0.5, 10)
+            prices[: len(self.open_trips)] += self.epsilon * miss / slope
+            last = miss
+        return prices
+
+    @np.errstate(all="ignore")
+    def climb(self, epsilon: float, iterations: int) -> None:
+        """With Nesterov's momentum, which starts anew whenever the dual falls."""
+        self._set_epsilon(epsilon)
+        before, best, run, trips = self.prices, -np.inf, 0, np.flatnonzero(self.open_trips)
+        for _ in range(iterations):
+            self._tick()
+            start = self.prices + max(run - 1, 0) / (run + 2) * (self.prices - before)
+            prices = np.clip(start, self.limits["least"], self.limits["most"])
+            buses = self.buses(prices)
+            value = self._dual(prices, buses)
+            if run > 1 and value < best:
+                run = 0
+                continue
+            if not buses.sum() < 1e3 * len(trips):
+                self.prices, run = self._levelled(self.prices, len(trips) / _TRIPS_A_BUS), 0
+                continue
+            self._rescale(prices, buses)
+            if not np.isfinite(prices).all():
+                break
+            before, self.prices, best, run = self.prices, prices, value, run + 1
+            if run > 5 and abs(prices - start)[trips].mean() < _TOLERANCE * epsilon:
+                break
+        self.buses(self.prices)
+
+    @np.errstate(all="ignore")
+    def solve(self, epsilons: Sequence[float], levels: int, iterations: int) -> None:
+        """At each ε in turn. Each begins on all arcs, and goes on with those that carry flow."""
+        buses = self.open_trips.sum() / _TRIPS_A_BUS
+        for stage, epsilon in enumerate(epsilons):
+            coarser = int(
+                np.clip(np.log2(epsilon / _FINE), 0, 3)
+            )  # a blurred plan needs few levels
+            self.expand(max(levels >> coarser, 2 * WIDTH))
+            before, step = self.prices, self.epsilon - epsilon
+            starts = [before, self.sharpened(step / self.epsilon)] if stage > 1 else [before]
+            self._set_epsilon(epsilon)
+            starts = [self._levelled(prices, buses) for prices in starts]
+            self.prices = max(starts, key=lambda prices: self._dual(prices, self.buses(prices)))
+            self.climb(epsilon, 8)
+            self.prune()
+            self.climb(epsilon, iterations << coarser)
+            buses = np.clip(np.nan_to_num(self.buses(self.prices).sum()), 1, len(self.open_trips))
+            if stage:
+                self.trend = (self.prices - before) * epsilon / step
+
+    def sharpened(self, share: float) -> np.ndarray:
+        """The prices, carried on by a share of the way to ε = 0."""
+        return np.clip(self.prices + share * self.trend, self.limits["least"], self.limits["most"])

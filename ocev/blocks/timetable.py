@@ -1,0 +1,212 @@
+"""`Timetable`: the trips to be driven, and the depots, buses and chargers. And its folder."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+import warnings
+from typing import Any
+
+import pandas as pd
+
+from ocev.blocks import tables
+from ocev.blocks.drives import Drives, Places
+from ocev.blocks.gtfs.feed import is_feed
+from ocev.blocks.gtfs.trips import read_gtfs
+from ocev.errors import DataWarning, ScenarioError, listed
+from ocev.fleet import tables as shared
+from ocev.fleet import times
+from ocev.model import schema
+from ocev.model.bundle import Bundle
+from ocev.model.frozen import Frozen, table_copy
+from ocev.model.table_files import find_file
+from ocev.places.network import Network, checked
+from ocev.support.files import PathLike, as_path, write_csv, write_text
+from ocev.support.summary import Summarised
+
+FORMAT = 1
+SETTINGS = ("layover_minutes", "detour", "empty_kmh")
+_TIMETABLE = Bundle(
+    kind="timetable",
+    version=FORMAT,
+    tables=tables.REQUIRED,
+    needed=("depots", "vehicle_types"),
+    settings=dict.fromkeys(SETTINGS, float) | {"date": str},
+    may_be_blank=["chargers", "deadheads", "curves", "sites", "tariffs"],
+)
+_TIMES = {
+    "trips": ["depart", "arrive"],
+    "depots": ["back_by"],
+    "sites": ["from", "to"],
+    "tariffs": ["from", "to"],
+}
+
+
+class Timetable(Frozen, Summarised):
+    """A day's bus trips, and what there is to drive them. Immutable: `replace` makes a copy.
+
+    Parameters
+    ----------
+    trips, depots, vehicle_types, chargers, deadheads, curves, sites, tariffs
+        DataFrames or paths, with the columns that docs/blocks.md lists. `read_gtfs` gives trips.
+    network
+        From `read_network`: the streets of the empty drives that `deadheads` does not list.
+    layover_minutes
+        A bus stands at least so long between two trips.
+    detour, empty_kmh
+        Failing both, an empty drive is so many times the great circle, at this speed.
+    """
+
+    network: Network | None
+    layover_minutes: float
+    detour: float
+    empty_kmh: float
+    notes: tuple[str, ...]
+    drives: Drives
+
+    trips: pd.DataFrame = table_copy("trips")
+    depots: pd.DataFrame = table_copy("depots")
+    vehicle_types: pd.DataFrame = table_copy("vehicle_types")
+    chargers: pd.DataFrame = table_copy("chargers")
+    deadheads: pd.DataFrame = table_copy("deadheads")
+    curves: pd.DataFrame = table_copy("curves")
+    sites: pd.DataFrame = table_copy("sites")
+    tariffs: pd.DataFrame = table_copy("tariffs")
+
+    def __init__(
+        self,
+        trips: Any,
+        depots: Any,
+        vehicle_types: Any,
+        chargers: Any = None,
+        deadheads: Any = None,
+        network: Network | None = None,
+        layover_minutes: float = 0,
+        *,
+        curves: Any = None,
+        sites: Any = None,
+        tariffs: Any = None,
+        detour: float = 1.3,
+        empty_kmh: float = 30,
+    ) -> None:
+        notes: list[str] = []
+        network = None if network is None else checked(network, notes)
+        sources = trips, depots, vehicle_types, chargers, deadheads, curves, sites, tariffs
+        given = {
+            name: shared.as_optional_table(name, source, required)
+            for (name, required), source in zip(tables.REQUIRED.items(), sources, strict=True)
+        }
+        read = {"curves": shared.curves(given["curves"], notes)}
+        read["trips"], midnight = tables.trips(given["trips"], notes)
+        read["depots"] = tables.depots(given["depots"], midnight, notes)
+        types = tables.vehicle_types(given["vehicle_types"], read["curves"]["curve"], notes)
+        read["vehicle_types"] = types
+        read["sites"] = shared.spans(given["sites"], "site", "limit_kw", midnight, notes)
+        read["tariffs"] = shared.spans(given["tariffs"], "tariff", "price_per_kwh", midnight, notes)
+        known = {name: read[name + "s"][name] for name in ("curve", "site", "tariff")}
+        read["chargers"] = tables.chargers(given["chargers"], known, notes)
+        read["deadheads"] = tables.deadheads(given["deadheads"], notes)
+        for name, names in known.items():
+            used = {*read["chargers"][name], *(types["curve"] if name == "curve" else ())}
+            shared.warn_of_lookalikes(name, names, used, notes)
+        detour = schema.number("detour", detour, above=True)
+        empty_kmh = schema.number("empty_kmh", empty_kmh, above=True)
+        drives = Places(given, read).drives(network, detour, empty_kmh, notes)
+        for array in drives:
+            array.flags.writeable = False
+        vars(self).update(
+            network=network,
+            layover_minutes=schema.number("layover_minutes", layover_minutes),
+            detour=detour,
+            empty_kmh=empty_kmh,
+            notes=tuple(notes),
+            drives=drives,
+            _tables=read,
+        )
+
+    def replace(self, **changed: Any) -> Timetable:
+        """A copy with other tables or settings, as in ``timetable.replace(chargers=None)``."""
+        kept = {name: getattr(self, name) for name in ("network", *tables.REQUIRED, *SETTINGS)}
+        with warnings.catch_warnings():
+            for note in self.notes:  # these have been given once
+                warnings.filterwarnings("ignore", re.escape(note), DataWarning)
+            return Timetable(**kept | changed)
+
+    def write(self, folder: PathLike) -> None:
+        """Write timetable.toml and a CSV a table, for `read_timetable`. No network is written."""
+        folder = as_path(folder)
+        if folder.is_dir() and find_file(folder, "trips") and not find_file(folder, "depots"):
+            raise ScenarioError(f"{folder} holds another table of trips, which would be lost.")
+        for name in tables.REQUIRED:
+            frame = getattr(self, name)
+            for column in _TIMES.get(name, ()):
+                frame[column] = [times.clock(minutes, exact=True) for minutes in frame[column]]
+            if len(frame) or (folder / f"{name}.csv").exists():
+                write_csv(frame, folder / f"{name}.csv")
+        settings = {"format": FORMAT} | {name: getattr(self, name) for name in SETTINGS}
+        text = "".join(f"{name} = {value!r}\n" for name, value in settings.items())
+        write_text(folder / "timetable.toml", text)
+
+    def _facts(self) -> dict[str, str]:
+        trips, chargers = self._tables["trips"], self._tables["chargers"]
+        first, last = times.clock(trips["depart"].min()), times.clock(trips["arrive"].max())
+        plugs = f"{chargers['plugs'].sum():,.0f}".replace("inf", "no limit")
+        return {
+            "trips": f"{len(trips):,}, of {trips['km'].sum():,.0f} km, from {first} to {last}",
+            "depots": f"{len(self._tables['depots']):,}",
+            "types of bus": listed(self._tables["vehicle_types"]["type"]),
+            "plugs": f"{plugs}, at {len(chargers):,} chargers" if len(chargers) else "none",
+            **{f"note {number}": note for number, note in enumerate(self.notes, 1)},
+        }
+
+
+def require_timetable(timetable: object) -> Timetable:
+    if not isinstance(timetable, Timetable):
+        raise ScenarioError(
+            f"Expected a Timetable, not a {type(timetable).__name__}. See ocev.Timetable."
+        )
+    return timetable
+
+
+def is_timetable(path: PathLike) -> bool:
+    """Whether a path is a timetable's folder or workbook, as against a bare feed."""
+    path = as_path(path)
+    if not path.is_dir():
+        return path.suffix.lower() in (".xlsx", ".xlsm", ".toml")
+    return any(find_file(path, name) for name in _TIMETABLE.needed) or (
+        any(path.glob("*.xlsx")) and not is_feed(path)
+    )
+
+
+def feed_in(path: PathLike) -> PathLike | None:
+    """The feed that stands in for the trips of a timetable's folder, if one does."""
+    folder = as_path(path)
+    if not folder.is_dir() or is_feed(folder):
+        return folder if folder.is_dir() else None
+    feeds = [] if find_file(folder, "trips") else sorted(filter(is_feed, folder.iterdir()))
+    if len(feeds) > 1:
+        raise ScenarioError(f"{folder} holds the feeds {listed(f.name for f in feeds)}. Keep one.")
+    return feeds[0] if feeds else None
+
+
+def read_timetable(
+    path: PathLike, network: Network | None = None, *, date: Any = None, encoding: str | None = None
+) -> Timetable:
+    """Read a timetable from a folder of tables, or from an .xlsx workbook with a sheet for each.
+
+    In place of the trips, the folder may hold a GTFS feed. Its `date` is the one given here, or
+    else in timetable.toml, or else a typical weekday.
+    """
+    feed = feed_in(path)
+    others = {name: own for name, own in _TIMETABLE.tables.items() if name != "trips"}
+    changed: dict[str, Any] = (
+        {"tables": others} if feed else {"needed": (*_TIMETABLE.needed, "trips")}
+    )
+    found, settings, _ = dataclasses.replace(_TIMETABLE, **changed).read(path, encoding)
+    arguments: dict[str, Any] = found | settings
+    stated = arguments.pop("date", None)
+    if feed:
+        arguments["trips"] = read_gtfs(feed, date or stated, encoding=encoding)
+    elif date is not None:
+        raise ScenarioError(f"{path} has a table of trips and no feed, so it takes no date.")
+    return Timetable(**arguments, network=network)

@@ -1,0 +1,105 @@
+"""`ocev blocks`: from a GTFS feed, or a timetable's folder, to the buses that it needs."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ocev.blocks.timetable import Timetable
+
+_NEEDED = ("depot", "battery_kwh", "kwh_per_km")
+_OF_A_FEED = (*_NEEDED, "floor_kwh", "charger", "routes", "agency", "route_types")
+
+
+def add_to(commands: Any) -> None:
+    parser = commands.add_parser("blocks", help="find how few electric buses a timetable needs")
+    add = parser.add_argument
+    add("feed", metavar="FEED", help="a GTFS zip or folder, or a timetable's folder or workbook")
+    add("--output", required=True, metavar="DIR", help="gets the tables, a chart and trips.txt")
+    add("--date", help="as in 2030-05-01 (default: a typical weekday)")
+    add("--layover-minutes", type=float, metavar="N", help="the least stand between two trips")
+    add("--network", metavar="PATH", help="the streets of empty drives: TNTP, GMNS or GraphML")
+    add("--encoding", help="the code page of files that are not Unicode")
+    add("--seed", type=int, default=0, metavar="N")
+    add("--effort", type=float, default=1, metavar="X", help="how long to search (default: 1)")
+    add = parser.add_argument_group("with a feed; a timetable has these in its tables").add_argument
+    add("--depot", type=_numbers, metavar="LON,LAT")
+    add("--battery-kwh", type=float, metavar="KWH")
+    add("--kwh-per-km", type=float, metavar="KWH")
+    add("--floor-kwh", type=float, metavar="KWH", help="no battery goes below this (default: 0)")
+    add("--charger", type=_numbers, action="append", metavar="LON,LAT,PLUGS,KW", help="repeatable")
+    add("--routes", type=_names, metavar="A,B", help="only these ids or names")
+    add("--agency", metavar="NAME", help="only this id or name")
+    add("--route-types", type=_names, metavar="N,N", help="default: those of buses")
+    parser.set_defaults(run=_run)
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(number) for number in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not numbers with commas between") from None
+
+
+def _read(options: argparse.Namespace) -> tuple[Timetable, Any]:
+    """The timetable, and the feed that its trips are from, if any."""
+    from ocev.blocks.gtfs.trips import read_gtfs
+    from ocev.blocks.inputs import one_depot
+    from ocev.blocks.timetable import feed_in, is_timetable, read_timetable
+    from ocev.errors import ScenarioError
+    from ocev.places.formats.detect import read_network
+
+    def flags(names: list[str]) -> str:
+        return ", ".join("--" + name.replace("_", "-") for name in names)
+
+    network = read_network(options.network, encoding=options.encoding) if options.network else None
+    feed, layover = options.feed, options.layover_minutes
+    if is_timetable(feed):
+        if unused := [name for name in _OF_A_FEED if getattr(options, name) is not None]:
+            raise ScenarioError(f"{feed} has tables of its own, and so takes no {flags(unused)}.")
+        timetable = read_timetable(feed, network, date=options.date, encoding=options.encoding)
+        changed = timetable if layover is None else timetable.replace(layover_minutes=layover)
+        return changed, feed_in(feed)
+    chosen = {name: getattr(options, name) for name in ("routes", "agency", "route_types")}
+    trips = read_gtfs(feed, options.date, **chosen, encoding=options.encoding)
+    if lacking := [name for name in _NEEDED if getattr(options, name) is None]:
+        raise ScenarioError(f"A feed says nothing of depots or buses. Give {flags(lacking)}.")
+    given: dict[str, Any] = {
+        name: getattr(options, name) or 0 for name in (*_NEEDED, "floor_kwh", "layover_minutes")
+    }
+    return one_depot(trips, **given, chargers=options.charger or (), network=network), feed
+
+
+def _run(options: argparse.Namespace) -> int:
+    from ocev.blocks import agency
+    from ocev.blocks.blocks import output_folder
+    from ocev.blocks.planner import plan_blocks
+    from ocev.plots.blocks import block_chart
+    from ocev.support.files import replacing, write_text
+
+    output = output_folder(options.output)
+    timetable, feed = _read(options)
+    output.mkdir(parents=True, exist_ok=True)
+    print(timetable, flush=True)
+    blocks = plan_blocks(timetable, options.seed, effort=options.effort, progress=True)
+    blocks.write(output)
+    if options.depot:  # the flags as tables, to edit and to run again
+        timetable.write(output / "timetable")
+    with replacing(output / "blocks.png") as scratch:
+        block_chart(blocks).savefig(scratch, dpi=120, metadata={"Software": None})
+    print(blocks, agency.verdict(timetable), sep="\n")
+    if feed:
+        text, runs = agency.new_trips_txt(feed, blocks, options.encoding)
+        write_text(output / "trips.txt", text)
+        if runs:
+            print(
+                f"{runs:,} trips are given by frequency, and have no rows of their own in "
+                "trips.txt. Their block_id there is unchanged; trips.csv has the bus of each."
+            )
+    print(f"The blocks have passed their check, and are in {output}.")
+    return 0
