@@ -26,7 +26,7 @@ def test_solving_the_grid_imports_no_outer_layer():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     outer = ("matplotlib", "papermill", "openpyxl")
     outer += tuple(
-        f"ocev.{name}" for name in ("places", "fleet", "day", "plots", "study", "sweeps")
+        f"ocev.{name}" for name in ("places", "fleet", "day", "blocks", "plots", "study", "sweeps")
     )
     assert "ocev.solver" in loaded and not [name for name in loaded if name.startswith(outer)]
 

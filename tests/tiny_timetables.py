@@ -108,7 +108,8 @@ class Exhaustive:
 
     def _routes(self, group):
         trips = [self.trips[number] for number in group]
-        for depot, kind in itertools.product(self.depots, self.types):
+        types = [kind for kind in self.types if kind["vehicles"]]
+        for depot, kind in itertools.product(self.depots, types):
             starts = [(depot["place"], -2000), *((t["destination"], t["arrive"]) for t in trips)]
             ends = [(t["origin"], t["depart"]) for t in trips]
             ends.append((depot["place"], min(depot["back_by"], 4000)))

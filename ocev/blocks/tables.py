@@ -12,13 +12,13 @@ from ocev.fleet import tables, times
 from ocev.fleet.tables import NAME, POSITIVE, finish, reference, shared_columns, typed
 from ocev.fleet.times import DAY
 from ocev.model.schema import LARGEST, Column, read_column
-from ocev.model.table import Required, Table
+from ocev.model.table import Hint, Required, Table
 from ocev.support import sizes
 
 MAX_TRIPS, MAX_CHARGERS, MAX_DAYS = 12_000, 200, 3
 REQUIRED: dict[str, Required] = {
     "trips": [("depart", "departure"), ("arrive", "arrival"), "km"],
-    "depots": [],
+    "depots": [Hint(["place", "lon", "longitude", "lng"])],
     "vehicle_types": ["type"],
     "chargers": ["plugs", ("kw", "power_kw")],
     "deadheads": ["from", "to", "minutes", "km"],
@@ -54,7 +54,10 @@ def _names(table: Table, column: str) -> np.ndarray:
     numbers = np.array([str(row + 1) for row in range(len(table))], dtype=object)
     names = read_column(table, column, NAME) if column in table else numbers
     table.refuse(pd.Index(names).duplicated(), column, "is listed twice.")
-    return typed(names)
+    is_text = (
+        column in table and not table.from_file and table.cells(column).dtype.kind not in "iuf"
+    )
+    return names if is_text else typed(names)  # so that results join with the caller's own table
 
 
 def _count(table: Table, column: str) -> np.ndarray:

@@ -58,7 +58,8 @@ def tabulate(setting: Setting, plan: Plan) -> Tables:
                 minutes = min(event["end"] - event["start"], curve[-1]["minutes"] - before)
                 gained = max(np.interp(before + minutes, curve["minutes"], curve["kwh"]) - kwh, 0)
                 end = min(event["start"] + minutes, event["end"])
-                stops.append((vehicle, event["charger"], event["start"], end, gained))
+                if gained > 1e-9:  # or an earlier stop of the same visit has filled it up
+                    stops.append((vehicle, event["charger"], event["start"], end, gained))
                 kwh += gained
     own, timetable = p.fleets[fleets], setting.timetable
     charges = np.where(own["electric"][:, None], np.maximum(charges, own["floor"][:, None]), np.nan)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 import re
 import warnings
 from typing import Any
@@ -91,6 +92,8 @@ class Timetable(Frozen, Summarised):
     ) -> None:
         notes: list[str] = []
         network = None if network is None else checked(network, notes)
+        if isinstance(trips, str | os.PathLike) and is_feed(as_path(trips)):
+            trips = read_gtfs(trips)
         sources = trips, depots, vehicle_types, chargers, deadheads, curves, sites, tariffs
         given = {
             name: shared.as_optional_table(name, source, required)

@@ -36,6 +36,10 @@ _DESCRIPTIVE = re.compile(
 )
 
 
+class Hint(tuple[str, ...]):
+    """Among `Required`: columns that only help to tell the header, none of which must be there."""
+
+
 def heading(text: object) -> str:
     """A column's name without regard to case and spacing."""
     return re.sub(r"[\s_-]+", "_", tidy(str(text)).lower())
@@ -140,7 +144,7 @@ class Table:
         return found is not None
 
     def require(self, required: Required) -> Table:
-        for column in required:
+        for column in (column for column in required if not isinstance(column, Hint)):
             if not self.accept(column) and (len(self) or (self.from_file and self.columns)):
                 self.lacks(spellings_of(column)[0])
         return self

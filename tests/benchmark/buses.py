@@ -17,7 +17,7 @@ import real_timetables
 import tiny_timetables
 
 TARGETS = {"sherbrooke": 40, "hart": 80, "vilnius": 240}  # and 15 for the smaller feeds
-PYVRP_SECONDS, PYVRP_TRIPS = 60, 2000
+PYVRP_SECONDS, PYVRP_TRIPS = 30, 2000
 
 
 def greedy(timetable):
@@ -60,7 +60,10 @@ def greedy(timetable):
 
 
 def pyvrp(timetable):
-    """Trips as customers, and the range as a route's greatest length. It has no chargers."""
+    """Trips as customers, and the range as a route's greatest length. It has no chargers.
+
+    It gets the greedy rule's buses: with more to choose from, it ends with far more.
+    """
     trips, ways, kind = timetable.trips, timetable.drives, timetable.vehicle_types.iloc[0]
     if len(timetable.chargers) or len(trips) > PYVRP_TRIPS:
         return "no chargers" if len(timetable.chargers) else "not run"
@@ -70,6 +73,7 @@ def pyvrp(timetable):
             path := Path(folder, "problem.npz"),
             km=ways.km[pairs] + [0, *trips["km"]],
             minutes=ways.minutes[pairs],
+            buses=greedy(timetable)[0],
             times=trips[["depart", "arrive"]].to_numpy(),
             range_km=(kind["battery_kwh"] - kind["floor_kwh"]) / kind["kwh_per_km"],
         )

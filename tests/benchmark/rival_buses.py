@@ -17,7 +17,7 @@ clients = [
     for number, (start, end) in enumerate(times.tolist(), 1)
 ]
 buses = pyvrp.VehicleType(
-    len(clients) // 4, fixed_cost=1_000_000, max_distance=int(1000 * given["range_km"])
+    int(given["buses"]), fixed_cost=1_000_000, max_distance=int(1000 * given["range_km"])
 )
 data = pyvrp.ProblemData(
     [pyvrp.Location(0, 0) for _ in metres],

@@ -81,7 +81,7 @@ def book(
             first, length = start, time - start
     # Before its first trip a bus charges late, and after its last one early.
     late = visit.link == 0 or (visit.end - visit.start < 720 and uniform(state) < 0.5)
-    while left > 0 and first < visit.end and count < len(stops):
+    while left > 10 * TINY and first < visit.end and count < len(stops):
         stop = stops[count]
         stop.charger, stop.link = visit.charger, visit.link
         stop.start, first = next_gap(p, calendar, fleet, visit.charger, first, visit.end)
