@@ -18,6 +18,8 @@ from ocev.blocks.scaling import Scaling
 from ocev.blocks.stations import SLOT
 
 _LEVELS, _WORK, _CELLS = (128, 4096), 3e9, 6e7  # the last two times levels: steps, and nodes
+_TRANSFERS = 2.5e6  # arcs between stations. With more, the prices prove nothing.
+_UNKNOWN = 1e9
 _CHARGE_WORK = 30  # drives that a step at a station is worth
 _ROUNDING = 2e-4  # of a bus: more than sums in single precision can lose
 
@@ -39,6 +41,8 @@ def least_cost(scaling: Scaling) -> tuple[float, float]:
 def _most_profit(scaling: Scaling, prices: np.ndarray) -> float:
     """The most by which what a block collects can pass what it costs."""
     network, p = scaling.network, scaling.network.problem
+    if network.stations.count**2 * network.stations.slots > _TRANSFERS:
+        return _UNKNOWN
     arcs = _favourable_arcs(network)
     nodes = max(arcs["tail"].max(), arcs["head"].max()) + 1
     work = len(p.fleets) * (len(arcs) + _CHARGE_WORK * (arcs["minutes"] > 0).sum())

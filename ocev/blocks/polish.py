@@ -19,6 +19,7 @@ from ocev.support.threads import Crew
 
 _CHAINS, _STEPS = 2, 20  # the steps of one cooling
 _FIRST_TRY, _SAVING = 1 / 200, 0.7  # shares of the work: a first cooling, and all saving of buses
+_FAR = 1.8  # times the work, for a plan that is far above the proven minimum
 _SLOW = 0.7  # of the lack: if two coolings leave more, a repair is given up
 # Temperatures are in the cost of a short empty drive, and penalties in that of a kWh's driving.
 _MENDING, _MENDING_PENALTIES = (1.0, 0.25), (8.0, 600.0)
@@ -60,6 +61,8 @@ class Polish:
         self._make_hold()
         if self.best is None:
             return
+        if self.buses > 1.05 * fewest + 2:
+            self._work *= _FAR
         while self.buses > fewest and self._save_a_bus():
             pass
         if self.cost > enough:

@@ -19,23 +19,20 @@ class _Reach:
     """For one fleet: the kWh between the last full battery before each trip, and the next after."""
 
     def __init__(self, setting: Setting, fleet: Any) -> None:
-        self.p, self.fleet = p, _ = setting.problem, fleet
+        self.p = p = setting.problem
+        self.fleet = fleet
         used = fleet["kwh_per_km"] * p.drives["km"] + fleet["kwh_per_minute"] * p.drives["minutes"]
         self.drive = np.where(p.drives["km"] < NO_WAY, used, np.inf)
-        self.kwh, self.chargers = (
-            p.kwh[fleet["type"]],
-            p.chargers["place"][: fleet["electric"] * len(p.chargers)],
-        )
+        self.kwh = p.kwh[fleet["type"]]
+        self.chargers = p.chargers["place"] if fleet["electric"] else np.zeros(0, int)
         home = p.drives["quickest" if fleet["electric"] else "minutes"][:, fleet["place"]]
         self.in_time = p.trips["arrive"] + home[p.trips["destination"]] <= fleet["back_by"] + TINY
 
     def alone(self) -> np.ndarray:
         """From the depot and straight back."""
         trips, depot = self.p.trips, self.fleet["place"]
-        kwh = (
-            self.drive[depot, trips["origin"]] + self.kwh + self.drive[trips["destination"], depot]
-        )
-        return np.where(self.in_time, kwh, np.inf)
+        empty = self.drive[depot, trips["origin"]] + self.drive[trips["destination"], depot]
+        return np.where(self.in_time, self.kwh + empty, np.inf)
 
     def within(self, usable: float) -> np.ndarray:
         """The trips that such a battery might do, by way of other trips and of chargers."""

@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ocev.blocks import expansion
 from ocev.blocks.kernels import messages
 from ocev.blocks.network import DEPOT, Network
 from ocev.fleet.kernels.records import NONE
@@ -23,7 +24,6 @@ _FINE = 0.003  # an ε that deserves all levels
 _DRIVES_A_TRIP = 12
 _TRIPS_A_BUS = 8  # a first guess
 _TOLERANCE = 0.004  # of a bus: by how much a trip's flow may miss 1, on average
-_GOLDEN = 0.618034
 
 
 class Scaling:
@@ -83,60 +83,18 @@ class Scaling:
 
     def expand(self, levels: int) -> None:
         """Build the network anew, for the open trips and with so many levels of charge."""
-        network, chosen = self.network, np.flatnonzero(self.open_trips)
-        stations = (network.station_arcs(chosen, n) for n in range(network.stations.count))
-        arcs = np.concatenate([network.trip_arcs(chosen), *stations])
-        # A slot's two charging arcs share its limit, so they stand together.
-        late = (arcs["station"] >= 0) & (arcs["rank"] == -1)
-        arcs["time"][late], arcs["rank"][late] = network.stations.times[arcs["slot"][late] + 1], -2
-        self.arcs = arcs = arcs[np.lexsort((arcs["station"], arcs["rank"], arcs["time"]))]
-        ends = np.where(arcs["tail"] == network.source, -1, arcs["tail"]), arcs["head"]
-        ends = ends[0], np.where(ends[1] == network.sink, 2**40, ends[1])
-        nodes, numbers = np.unique(ends, return_inverse=True)
-        own, fleets = np.zeros(len(arcs), messages.ARC), network.problem.fleets
-        own["tail"], own["head"] = numbers.reshape(2, -1)
-        charges = arcs["station"] >= 0
-        slot = len(self.open_trips) + arcs["station"] * network.stations.slots + arcs["slot"]
-        own["limit"], own["dither"] = np.where(charges, slot, arcs["trip"]), slot * _GOLDEN % 1
-        kinds = np.column_stack([arcs["station"], arcs["minutes"]])[charges]
-        kinds, gain = np.unique(kinds, axis=0, return_inverse=True)
-        own["gain"], own["gain"][charges] = NONE, gain.ravel()
-
-        size = len(nodes) * len(fleets) * levels + 2 * WIDTH
-        what = f"{len(chosen):,} trips and {len(fleets):,} pairs of a depot and a type"
-        machine.require_memory(32 * (size + len(arcs) * len(fleets)), what, "Plan fewer at once.")
-        self.ahead, self.behind, self._nodes = np.empty(size), np.empty(size), len(nodes)
-        kwh, cost = np.stack([self.kwh_and_cost(arcs, f) for f in range(len(fleets))], axis=2)
-        used = np.round(kwh * (levels - 1) / fleets["usable"]).astype(np.int32)
+        network, fleets = self.network, len(self.network.problem.fleets)
+        self.arcs = arcs = expansion.in_order(network, np.flatnonzero(self.open_trips))
+        self.levels, self._nodes = levels, len(np.unique([arcs["tail"], arcs["head"]]))
+        size = self._nodes * fleets * levels + 2 * WIDTH
+        what = f"{self.open_trips.sum():,} trips and {fleets:,} pairs of a depot and a type"
+        machine.require_memory(32 * (size + len(arcs) * fleets), what, "Plan fewer at once.")
+        self.ahead, self.behind = np.empty((2, size))
+        kwh, cost = np.stack([self.kwh_and_cost(arcs, number) for number in range(fleets)], axis=2)
         # Half of a bus is paid on coming home, so that the weights use both ends of their range.
         depot = 0.5 * ((arcs["end"] == DEPOT) * 1.0 - (arcs["start"] == DEPOT))
         self._cost = cost + depot[:, None] * self.day_cost / self.unit
-        gained, self.levels = self._gains(kinds, levels), levels
-        self.graph = messages.Graph(
-            arcs=own,
-            weight=cost,
-            used=used,
-            gained=gained,
-            most_gained=np.ceil(gained.max(axis=2)).astype(np.int64),
-            steady=np.cumprod(abs(gained - gained[:, :, :1]) < 1e-9, axis=2).sum(axis=2),
-            level_kwh=fleets["electric"] * fleets["usable"] / (levels - 1) / self.kwh_unit,
-            limits=self.limits,
-            tolls=np.empty(levels),
-            epsilon=np.nan,  # so that `climb` works out the weights
-        )
-
-    def _gains(self, kinds: np.ndarray, levels: int) -> np.ndarray:
-        """For each station and duration, by fleet and level: the levels that are gained."""
-        fleets, curves = self.network.problem.fleets, self.network.stations.pieces
-        gained = np.zeros((len(kinds), len(fleets), levels))
-        for kind, number in np.ndindex(gained.shape[:2]):
-            (station, minutes), fleet = kinds[kind], fleets[number]
-            curve = curves[fleet["type"], int(station)]
-            kwh = fleet["floor"] + np.linspace(0, fleet["usable"], levels)
-            time = np.interp(kwh, curve["kwh"], curve["minutes"]) + minutes
-            more = np.interp(time, curve["minutes"], curve["kwh"]) - kwh
-            gained[kind, number] = more * (levels - 1) / fleet["usable"]
-        return np.clip(gained, 0, np.arange(levels)[::-1])
+        self.graph = expansion.by_charge(network, arcs, kwh, levels, self.limits, self.kwh_unit)
 
     def keep(self, kept: np.ndarray) -> None:
         """Only these arcs."""
@@ -242,9 +200,8 @@ class Scaling:
         """At each ε in turn. Each begins on all arcs, and goes on with those that carry flow."""
         buses = self.open_trips.sum() / _TRIPS_A_BUS
         for stage, epsilon in enumerate(epsilons):
-            coarser = int(
-                np.clip(np.log2(epsilon / _FINE), 0, 3)
-            )  # a blurred plan needs few levels
+            # A blurred plan needs few levels, and can afford more iterations.
+            coarser = int(np.clip(np.log2(epsilon / _FINE), 0, 3))
             self.expand(max(levels >> coarser, 2 * WIDTH))
             before, step = self.prices, self.epsilon - epsilon
             starts = [before, self.sharpened(step / self.epsilon)] if stage > 1 else [before]

@@ -13,6 +13,7 @@ from ocev.blocks.kernels.visits import Scratch, choose_visits, lacking, lay_link
 from ocev.fleet.kernels.calendar import Calendar
 from ocev.fleet.kernels.records import NONE, record
 from ocev.transport.kernels.compile import helper, kernel
+from ocev.transport.kernels.tracing import uniform
 
 # `straight` is what the cost would be without detours.
 BLOCK = record("fleet trips stops", "cost straight lack")
@@ -50,7 +51,7 @@ def least_value(
         return cost + query.lack_cost * lacking(s, lack)
     if not charging or (whole and lack <= 0):
         return cost
-    query.heed, query.limit = False, limit - cost
+    query.heed, query.limit, query.spare = False, limit - cost, 0.0
     best = choose_visits(p, calendar, s, fleet, block.trips + 1)
     return math.inf if best == NONE else cost + s.labels[1, best].cost
 
@@ -72,6 +73,7 @@ def plan_block(
         block.lack = lacking(s, lack)
         return value(s, block) < limit
     query.heed, query.limit = True, limit - block.cost
+    query.spare = fleet.usable * (uniform(state) < 0.5)
     best = choose_visits(p, calendar, s, fleet, block.trips + 1)
     if best == NONE:
         return False

@@ -27,7 +27,8 @@ VISIT = record("before charger link optional", "start end minutes used detour_km
 # The costs of a kWh that is lacking, of a stop, and of a bus past a limit; the kWh that any lack
 # counts on top; whether a link may go by chargers `twice`; and whether a move `may_add` a bus.
 QUERY = record(
-    "twice may_add heed visits labels work", "lack_cost least_lack stop_cost excess_cost limit"
+    "twice may_add heed visits labels work",
+    "lack_cost least_lack stop_cost excess_cost limit spare",
 )
 SHORTEST_GAP = 0.5  # minutes: less is not worth plugging in for, between two other buses
 _LABELS = 12
@@ -126,7 +127,8 @@ def _free(
 def choose_visits(p: Problem, calendar: Calendar, s: Scratch, fleet: Any, links: int) -> int:
     """The best label for the links that were laid, or NONE if each costs the query's `limit`.
 
-    Unless the query says to `heed` the calendar, every plug counts as free.
+    Unless the query says to `heed` the calendar, every plug counts as free. Visits are sought until
+    there are `spare` kWh too many, so that an earlier one at a busy plug can be cut short.
     """
     query, first = s.query[0], s.labels[1, 0]
     first.visit, first.cost, first.kwh, first.used, first.lack = NONE, 0.0, fleet.usable, 0.0, 0.0
@@ -139,7 +141,7 @@ def choose_visits(p: Problem, calendar: Calendar, s: Scratch, fleet: Any, links:
         for label in labels:
             broken = 0.0 if link.straight else fleet.usable + 1
             _arrive(s, label, label.visit, 0.0, broken, label.kwh, label.used, link.kwh + link.then)
-            needy |= label.kwh < link.ahead
+            needy |= label.kwh < link.ahead + query.spare
         for charger in range(len(p.chargers) if needy and fleet.electric else 0):
             _by_one_charger(p, calendar, s, fleet, number, labels, charger)
             for second in range(len(p.chargers) if query.twice else 0):
@@ -180,7 +182,7 @@ def _by_one_charger(
     _free(p, calendar, s, fleet, visit, curve[-1].minutes)
     if visit.minutes < 1e-6:
         return
-    useful = link.ahead - link.kwh + kwh_of(fleet, on) + 1e-3 * (1 - link.straight)
+    useful = link.ahead - link.kwh + kwh_of(fleet, on) + query.spare
     for label in labels:
         arrival = label.kwh - kwh_of(fleet, there)
         lack, arrival = max(-arrival, 0.0), max(arrival, 0.0)
