@@ -1,6 +1,7 @@
 """The files that must stay in step with each other."""
 
 import re
+import shutil
 import tomllib
 
 import pytest
@@ -10,6 +11,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import ocev
+from ocev.cli import main
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
@@ -68,3 +70,13 @@ def test_the_readmes_examples_run_as_pasted(tmp_path, monkeypatch):
     assert names["plan"].cost == 51_400
     assert names["schedule"].trips["served"].sum() == 300
     assert names["schedule"].stops["kwh"].sum() == pytest.approx(3950, abs=50)
+
+
+@pytest.mark.slow
+def test_the_readmes_command_for_buses_runs_as_pasted(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "data/made_up_feed", "data/made_up_feed")
+    (line,) = re.findall(r"(?m)^ocev (blocks .*)", (ROOT / "README.md").read_text("utf-8"))
+    assert main(line.split()) == 0
+    blocks = ocev.read_blocks("blocks", ocev.read_timetable("blocks/timetable"))
+    assert blocks.without_batteries < blocks.fewest_vehicles <= blocks.vehicles

@@ -186,3 +186,17 @@ def test_a_stored_day_and_its_schedule_open_whole():
     assert [len(day.curves), len(day.sites), len(schedule.stops)] == [1, 1, 2]
     assert schedule.trips["served"].tolist() == [True, True, False]
     assert ocev.check_day(day, schedule) == pytest.approx(schedule.cost)
+
+
+def test_a_stored_timetable_and_its_blocks_open_whole():
+    timetable = ocev.read_timetable(STORED / "timetable_1")
+    blocks = ocev.read_blocks(STORED / "blocks_1", timetable)
+    assert (timetable.layover_minutes, timetable.depots["back_by"][0]) == (2, 1510)
+    names = "trips", "vehicle_types", "chargers", "deadheads", "curves", "sites", "tariffs"
+    assert [len(getattr(timetable, name)) for name in names] == [4, 2, 1, 6, 1, 1, 1]
+    assert (blocks.vehicles, blocks.fewest_vehicles, blocks.stops["kwh"].sum().round()) == (
+        1,
+        1,
+        35,
+    )
+    assert ocev.check_blocks(timetable, blocks) == blocks.cost == 1130

@@ -28,7 +28,14 @@ def fewest_buses(scaling: Scaling) -> int:
     """From prices that count buses: what the trips pay, over the most that one bus collects."""
     tried = [scaling.sharpened(share) for share in (0.3, 0.6)]
     bounds = (scaling.worth(own) / max(1 + _most_profit(scaling, own), 1e-6) for own in tried)
-    return math.ceil(max(bounds) - 1e-9)
+    return math.ceil(max(*bounds, _by_energy(scaling.network)) - 1e-9)
+
+
+def _by_energy(network: Network) -> float:
+    """The same, were each trip to pay for its kWh. On a large timetable that can prove more."""
+    p = network.problem
+    needed = p.kwh[p.fleets["type"]].min(axis=0).sum() - network.stations.capacity.sum()
+    return needed / (p.fleets["usable"].max() + 1e-6)
 
 
 def least_cost(scaling: Scaling) -> tuple[float, float]:

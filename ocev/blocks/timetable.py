@@ -158,7 +158,8 @@ class Timetable(Frozen, Summarised):
             "trips": f"{len(trips):,}, of {trips['km'].sum():,.0f} km, from {first} to {last}",
             "depots": f"{len(self._tables['depots']):,}",
             "types of bus": listed(self._tables["vehicle_types"]["type"]),
-            "plugs": f"{plugs}, at {len(chargers):,} chargers" if len(chargers) else "none",
+            "chargers": f"{len(chargers):,}",
+            "plugs": plugs,
             **{f"note {number}": note for number, note in enumerate(self.notes, 1)},
         }
 
