@@ -91,7 +91,7 @@ class _Planning:
         self.levels = int(np.clip(min(2 * trips, _LEVELS[1] / rows), *_LEVELS))
         self.iterations = int(_ITERATIONS * np.clip(effort, 0.3, 3))
         # A small timetable can afford more work for each trip, and so can a very large one.
-        size = min(2 * trips, max(1000, 1.2 * trips - 200)) * math.sqrt(len(p.fleets))
+        size = min(3 * trips, max(1000, 1.2 * trips - 200)) * math.sqrt(len(p.fleets))
         self.work = max(effort, 0.01) * _WORK_A_TRIP * size
 
     def run(self) -> Blocks:
@@ -129,12 +129,15 @@ class _Planning:
         day_cost, trip_cost = scaling.day_cost.min(), scaling.trip_cost.sum()
         most = min((tables.cost - trip_cost + 1e-6) // max(day_cost, 1e-9), len(self.problem.trips))
         by_prices = paid - profit * (most if profit > 0 else self.fewest)
+        least = float(max(free.cost, by_prices, self.fewest * day_cost + trip_cost))
+        if math.isclose(least, tables.cost, rel_tol=1e-9):  # the same sum, in another order
+            least = tables.cost
         return Blocks(
             timetable=self.setting.timetable,
             **tables._asdict(),
             fewest_vehicles=self.fewest,
             without_batteries=self.without_batteries,
-            lower_bound=float(max(free.cost, by_prices, self.fewest * day_cost + trip_cost)),
+            lower_bound=least,
         )
 
     def _prove(self, scaling: Scaling) -> tuple[float, float]:

@@ -20,6 +20,7 @@ from ocev.support.threads import Crew
 _CHAINS, _STEPS = 2, 20  # the steps of one cooling
 _FIRST_TRY, _SAVING = 1 / 200, 0.7  # shares of the work: a first cooling, and all saving of buses
 _FAR = 1.8  # times the work, for a plan that is far above the proven minimum
+_SMALL, _MELTED = 300, 8  # trips; times the usual temperature
 _SLOW = 0.7  # of the lack: if two coolings leave more, a repair is given up
 # Temperatures are in the cost of a short empty drive, and penalties in that of a kWh's driving.
 _MENDING, _MENDING_PENALTIES = (1.0, 0.25), (8.0, 600.0)
@@ -38,6 +39,7 @@ class Polish:
         self._crew, self._work, self._done, self._advance = crew, work, 0.0, advance
         self.best: Plan | None = None
         self.cost, self.buses = np.inf, len(p.trips) + 1
+        self._is_small = len(p.trips) <= _SMALL
         termini = (np.unique(p.trips[end]) for end in ("destination", "origin"))
         fleets, km = p.fleets, p.drives["km"][np.ix_(*termini)]
         km = km[(km > 0) & (km < NO_WAY)]
@@ -89,20 +91,25 @@ class Polish:
     def _persist(self, until: float, patient: bool) -> bool:
         """Cool for ever longer, each time from the better chain, until a plan holds."""
         length, lacks = min(_FIRST_TRY * self._work, until - self._done), [np.inf, np.inf]
-        while length >= 1 and not self._cool(length, may_add=False):
+        heat = 1.0
+        while length >= 1 and not self._cool(length, may_add=False, heat=heat):
             better = min(self._rosters, key=lambda roster: (roster.excess, roster.lack))
             self._restore(better.snapshot())
             lacks.append(better.lack)
-            if not patient and lacks[-1] >= _SLOW * lacks[-3]:
+            if self._is_small and lacks[-1] >= 0.99 * lacks[-2]:
+                # Stuck. A small plan soon settles again, so melt it in place of cooling for longer.
+                heat, length = min(2 * heat, _MELTED), length / 2
+            elif not patient and lacks[-1] >= _SLOW * lacks[-3]:
                 break
             length = min(2 * length, until - self._done)
         return self._note_best()
 
-    def _cool(self, work: float, may_add: bool) -> bool:
+    def _cool(self, work: float, may_add: bool, heat: float = 1) -> bool:
         """Lower the temperature and raise the cost of lacking energy, until a plan holds."""
         first, last = (30.0, _HARD) if may_add else _MENDING_PENALTIES
-        penalties = np.geomspace(first, last, _STEPS)
-        for temperature, penalty in zip(np.geomspace(*_MENDING, _STEPS), penalties, strict=True):
+        penalties = np.geomspace(first / heat, last, _STEPS)
+        temperatures = np.geomspace(heat * _MENDING[0], _MENDING[1], _STEPS)
+        for temperature, penalty in zip(temperatures, penalties, strict=True):
             if self._note_best():
                 return True
             self._step(temperature, [penalty] * _CHAINS, work / _STEPS, may_add)
