@@ -15,7 +15,7 @@ from ocev.fleet.tables import NAME, typed
 from ocev.model.bundle import Bundle
 from ocev.model.schema import LARGEST, Column, read_column
 from ocev.model.table import Table
-from ocev.support.files import PathLike, as_path, write_csv, write_text
+from ocev.support.files import PathLike, as_path, write_csv, write_settings
 from ocev.support.summary import Summarised, amount
 
 FORMAT = 1
@@ -74,8 +74,7 @@ class Blocks(Summarised):
             write_csv(getattr(self, name), folder / f"{name}.csv")
         figures: dict[str, Any] = {name: int(getattr(self, name)) for name in _COUNTS}
         figures |= {name: float(getattr(self, name)) for name in _FIGURES}
-        lines = (f"{name} = {value!r}\n" for name, value in ({"format": FORMAT} | figures).items())
-        write_text(folder / "blocks.toml", "".join(lines))
+        write_settings(folder / "blocks.toml", FORMAT, figures)
 
     def _facts(self) -> dict[str, str]:
         by_type = self.trips.groupby("type", sort=False)["vehicle"].nunique()

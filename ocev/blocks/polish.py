@@ -51,12 +51,12 @@ class Polish:
             roster.query["least_lack"] = 0.01 * fleets["usable"].max()
             roster.query["excess_cost"] = 10 * (fleets["day_cost"].max() + 1e3 * self._km_worth)
 
-    def repair(self, blocks: Sequence[Block], share: float) -> bool:
-        """Go on from these blocks, for at most a share of the work. Says if they came to hold."""
+    def repair(self, blocks: Sequence[Block], share: float) -> None:
+        """Go on from these blocks, for at most a share of the work."""
         for roster in self._rosters:
             roster.query["lack_cost"] = 100 * self._kwh_worth
             roster.start(blocks)
-        return self._persist(self._done + share * self._work, patient=False)
+        self._persist(self._done + share * self._work, patient=False)
 
     def finish(self, fewest: int, enough: float) -> None:
         """Until the work is done, or the cost is low `enough`. No plan has under `fewest` buses."""
@@ -88,7 +88,7 @@ class Polish:
             self._persist(_SAVING * self._work, patient=True)
         return self.buses < before
 
-    def _persist(self, until: float, patient: bool) -> bool:
+    def _persist(self, until: float, patient: bool) -> None:
         """Cool for ever longer, each time from the better chain, until a plan holds."""
         length, lacks = min(_FIRST_TRY * self._work, until - self._done), [np.inf, np.inf]
         heat = 1.0
@@ -102,7 +102,7 @@ class Polish:
             elif not patient and lacks[-1] >= _SLOW * lacks[-3]:
                 break
             length = min(2 * length, until - self._done)
-        return self._note_best()
+        self._note_best()
 
     def _cool(self, work: float, may_add: bool, heat: float = 1) -> bool:
         """Lower the temperature and raise the cost of lacking energy, until a plan holds."""

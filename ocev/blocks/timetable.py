@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import os
-import re
-import warnings
 from typing import Any
 
 import pandas as pd
@@ -14,7 +12,7 @@ from ocev.blocks import tables
 from ocev.blocks.drives import Drives, Places
 from ocev.blocks.gtfs.feed import is_feed
 from ocev.blocks.gtfs.trips import read_gtfs
-from ocev.errors import DataWarning, ScenarioError, listed
+from ocev.errors import ScenarioError, already_told, listed
 from ocev.fleet import tables as shared
 from ocev.fleet import times
 from ocev.model import schema
@@ -22,7 +20,7 @@ from ocev.model.bundle import Bundle
 from ocev.model.frozen import Frozen, table_copy
 from ocev.model.table_files import find_file
 from ocev.places.network import Network, checked
-from ocev.support.files import PathLike, as_path, write_csv, write_text
+from ocev.support.files import PathLike, as_path, write_csv, write_settings
 from ocev.support.summary import Summarised
 
 FORMAT = 1
@@ -130,9 +128,7 @@ class Timetable(Frozen, Summarised):
     def replace(self, **changed: Any) -> Timetable:
         """A copy with other tables or settings, as in ``timetable.replace(chargers=None)``."""
         kept = {name: getattr(self, name) for name in ("network", *tables.REQUIRED, *SETTINGS)}
-        with warnings.catch_warnings():
-            for note in self.notes:  # these have been given once
-                warnings.filterwarnings("ignore", re.escape(note), DataWarning)
+        with already_told(self.notes):
             return Timetable(**kept | changed)
 
     def write(self, folder: PathLike) -> None:
@@ -146,9 +142,8 @@ class Timetable(Frozen, Summarised):
                 frame[column] = [times.clock(minutes, exact=True) for minutes in frame[column]]
             if len(frame) or (folder / f"{name}.csv").exists():
                 write_csv(frame, folder / f"{name}.csv")
-        settings = {"format": FORMAT} | {name: getattr(self, name) for name in SETTINGS}
-        text = "".join(f"{name} = {value!r}\n" for name, value in settings.items())
-        write_text(folder / "timetable.toml", text)
+        settings = {name: getattr(self, name) for name in SETTINGS}
+        write_settings(folder / "timetable.toml", FORMAT, settings)
 
     def _facts(self) -> dict[str, str]:
         trips, chargers = self._tables["trips"], self._tables["chargers"]

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import re
-import warnings
 from typing import Any
 
 import pandas as pd
 
 from ocev.day import tables
-from ocev.errors import DataWarning, ScenarioError
+from ocev.errors import ScenarioError, already_told
 from ocev.fleet import tables as shared
 from ocev.fleet import times
 from ocev.model import schema
@@ -17,7 +15,7 @@ from ocev.model.bundle import Bundle
 from ocev.model.frozen import Frozen, table_copy
 from ocev.places.chargers import Chargers
 from ocev.places.network import Network, checked
-from ocev.support.files import PathLike, as_path, write_csv, write_text
+from ocev.support.files import PathLike, as_path, write_csv, write_settings
 from ocev.support.summary import Summarised
 
 FORMAT = 1
@@ -112,9 +110,7 @@ class Day(Frozen, Summarised):
     def replace(self, **changed: Any) -> Day:
         """A copy with other tables or settings, as in ``day.replace(chargers=None)``."""
         kept = {name: getattr(self, name) for name in ("network", *tables.REQUIRED, *SETTINGS)}
-        with warnings.catch_warnings():
-            for note in self.notes:  # these have been given once
-                warnings.filterwarnings("ignore", re.escape(note), DataWarning)
+        with already_told(self.notes):
             return Day(**kept | changed)
 
     def write(self, folder: PathLike) -> None:
@@ -128,8 +124,8 @@ class Day(Frozen, Summarised):
                 frame[column] = [times.clock(minutes, exact=True) for minutes in frame[column]]
             if len(frame) or name in _DAY.needed or (folder / f"{name}.csv").exists():
                 write_csv(frame, folder / f"{name}.csv")
-        settings = {"format": FORMAT} | {name: getattr(self, name) for name in SETTINGS}
-        write_text(folder / "day.toml", "".join(f"{k} = {v!r}\n" for k, v in settings.items()))
+        settings = {name: getattr(self, name) for name in SETTINGS}
+        write_settings(folder / "day.toml", FORMAT, settings)
 
     def _facts(self) -> dict[str, str]:
         trips, chargers = self._tables["trips"], self._tables["chargers"]

@@ -16,7 +16,7 @@ from ocev.model.bundle import Bundle
 from ocev.model.schema import LARGEST, Column, read_column
 from ocev.model.table import Table
 from ocev.places import crs, geometry
-from ocev.support.files import PathLike, as_path, write_csv, write_text
+from ocev.support.files import PathLike, as_path, write_csv, write_settings, write_text
 from ocev.support.summary import Summarised, amount
 
 FORMAT = 1
@@ -83,8 +83,8 @@ class Schedule(Summarised):
         for name in ("routes", "stops", "trips"):  # trips.csv last: alone, it looks like input
             write_csv(getattr(self, name), folder / f"{name}.csv")
         write_text(folder / "routes.geojson", json.dumps(self._geojson()))
-        figures = {"format": FORMAT} | {name: float(getattr(self, name)) for name in _FIGURES}
-        write_text(folder / "schedule.toml", "".join(f"{k} = {v!r}\n" for k, v in figures.items()))
+        figures = {name: float(getattr(self, name)) for name in _FIGURES}
+        write_settings(folder / "schedule.toml", FORMAT, figures)
 
     def _geojson(self) -> dict[str, Any]:
         """A line for each trip that is driven, in longitude and latitude if those can be had."""

@@ -142,6 +142,12 @@ def write_text(path: PathLike, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
+def write_settings(path: PathLike, version: int, numbers: dict[str, Any]) -> None:
+    """As TOML, after the `format` that they are in."""
+    settings = {"format": version} | numbers
+    write_text(path, "".join(f"{name} = {value!r}\n" for name, value in settings.items()))
+
+
 def write_csv(frame: pd.DataFrame, path: PathLike) -> None:
     """Write a table in which no text turns into a formula when a spreadsheet opens it."""
     frame = frame.rename(columns=_guard)
