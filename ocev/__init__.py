@@ -36,6 +36,8 @@ _HOMES = {
     "places.chargers": ["read_chargers"],
     "rush_hour.conversion": ["to_scenario"],
     "rush_hour.exports": ["write_flows"],
+    "power.planner": ["plan_power"],
+    "power.power": ["Power"],
     "day.day": ["Day", "read_day"],
     "day.schedule": ["Schedule", "read_schedule"],
     "day.planner": ["plan_day"],
@@ -81,6 +83,8 @@ if TYPE_CHECKING:
     from ocev.places.chargers import read_chargers as read_chargers
     from ocev.places.formats.detect import read_network as read_network
     from ocev.places.network import Network as Network
+    from ocev.power.planner import plan_power as plan_power
+    from ocev.power.power import Power as Power
     from ocev.rush_hour.conversion import to_scenario as to_scenario
     from ocev.rush_hour.exports import write_flows as write_flows
     from ocev.siting.choice import site_chargers as site_chargers

@@ -188,6 +188,14 @@ def test_a_stored_day_and_its_schedule_open_whole():
     assert ocev.check_day(day, schedule) == pytest.approx(schedule.cost)
 
 
+def test_an_unstaffed_day_and_its_draws_open_whole():
+    day = ocev.read_day(STORED / "day_2", tiny_days.line().network)
+    schedule = ocev.read_schedule(STORED / "schedule_2", day)
+    assert (day.unstaffed, day.sites["base_kw"].tolist()) == ("22:00-06:00", [5])
+    assert schedule.draws["kw"].max() == pytest.approx(15)
+    assert ocev.check_day(day, schedule) == pytest.approx(schedule.cost)
+
+
 def test_a_stored_timetable_and_its_blocks_open_whole():
     timetable = ocev.read_timetable(STORED / "timetable_1")
     blocks = ocev.read_blocks(STORED / "blocks_1", timetable)

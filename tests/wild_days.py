@@ -59,4 +59,5 @@ def wild_day(seed):
         minute_value=pick([0.5, 0.05]),
         stop_minutes=pick([0, 4.5]),
         floor_kwh=pick([0, 1.5]),
+        unstaffed=[None, None, "22:00-7:00", "1:00-9:30"][pick(4)],
     )

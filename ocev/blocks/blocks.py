@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ocev.blocks.night import night
 from ocev.blocks.timetable import Timetable, require_timetable
 from ocev.errors import ScenarioError
 from ocev.fleet.tables import NAME, typed
 from ocev.model.bundle import Bundle
 from ocev.model.schema import LARGEST, Column, read_column
 from ocev.model.table import Table
+from ocev.power.stays import Demand, Fleet
 from ocev.support.files import PathLike, as_path, write_csv, write_settings
 from ocev.support.summary import Summarised, amount
 
@@ -36,7 +38,7 @@ _BLOCKS = Bundle(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Blocks(Summarised):
+class Blocks(Summarised, Fleet):
     """What each bus does. Made by `plan_blocks` and `read_blocks`.
 
     Attributes
@@ -75,6 +77,12 @@ class Blocks(Summarised):
         figures: dict[str, Any] = {name: int(getattr(self, name)) for name in _COUNTS}
         figures |= {name: float(getattr(self, name)) for name in _FIGURES}
         write_settings(folder / "blocks.toml", FORMAT, figures)
+
+    def _demand(self, sites: Any, tariffs: Any) -> Demand:
+        given = {"sites": sites, "tariffs": tariffs}
+        changed = {name: table for name, table in given.items() if table is not None}
+        timetable = self.timetable.replace(**changed) if changed else self.timetable
+        return night(timetable, self.trips, self.stops)
 
     def _facts(self) -> dict[str, str]:
         by_type = self.trips.groupby("type", sort=False)["vehicle"].nunique()

@@ -21,13 +21,14 @@ def one_depot(
     kwh_per_km: float,
     floor_kwh: float = 0,
     chargers: Sequence[Sequence[float]] = (),
+    night_kw: float | None = None,
     **more: Any,
 ) -> Timetable:
     """With one type of bus. `depot` is (lon, lat), and each charger (lon, lat, plugs, kW)."""
     bus = {"battery_kwh": battery_kwh, "floor_kwh": floor_kwh, "kwh_per_km": kwh_per_km}
     return Timetable(
         trips,
-        _table("The depot", [depot], ["lon", "lat"]),
+        _table("The depot", [depot], ["lon", "lat"]).assign(night_kw=night_kw),
         pd.DataFrame([{"type": "electric", **bus}]),
         _table("A charger", chargers, ["lon", "lat", "plugs", "kw"]),
         **more,

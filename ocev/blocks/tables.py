@@ -16,6 +16,7 @@ from ocev.model.table import Hint, Required, Table
 from ocev.support import sizes
 
 MAX_TRIPS, MAX_CHARGERS, MAX_DAYS = 12_000, 200, 3
+NIGHT_KW = 100.0
 REQUIRED: dict[str, Required] = {
     "trips": [("depart", "departure"), ("arrive", "arrival"), "km"],
     "depots": [Hint(["place", "lon", "longitude", "lng"])],
@@ -94,13 +95,17 @@ def trips(table: Table, notes: list[str]) -> tuple[pd.DataFrame, dt.datetime | N
     return frame, midnight
 
 
-def depots(table: Table, midnight: dt.datetime | None, notes: list[str]) -> pd.DataFrame:
+def depots(
+    table: Table, midnight: dt.datetime | None, known: dict[str, pd.Series], notes: list[str]
+) -> pd.DataFrame:
     _require_rows(table)
     frame = pd.DataFrame({"depot": _names(table, "depot")} | _place(table, "place"))
     frame["vehicles"] = _count(table, "vehicles")
     back_by = times.read_times(table, "back_by")[0].since(midnight)
     table.refuse(back_by < 0, "back_by", "is before the first midnight.")
     frame["back_by"] = np.where(np.isnan(back_by), np.inf, back_by)
+    frame["night_kw"] = read_column(table, "night_kw", Column("real", NIGHT_KW, 1e-6))
+    frame = frame.assign(**shared_columns(table, {c: known[c] for c in ("site", "tariff")}))
     finish(table, list(frame.columns), notes)
     return frame
 

@@ -99,12 +99,12 @@ class Timetable(Frozen, Summarised):
         }
         read = {"curves": shared.curves(given["curves"], notes)}
         read["trips"], midnight = tables.trips(given["trips"], notes)
-        read["depots"] = tables.depots(given["depots"], midnight, notes)
         types = tables.vehicle_types(given["vehicle_types"], read["curves"]["curve"], notes)
         read["vehicle_types"] = types
         read["sites"] = shared.spans(given["sites"], "site", "limit_kw", midnight, notes)
         read["tariffs"] = shared.spans(given["tariffs"], "tariff", "price_per_kwh", midnight, notes)
         known = {name: read[name + "s"][name] for name in ("curve", "site", "tariff")}
+        read["depots"] = tables.depots(given["depots"], midnight, known, notes)
         read["chargers"] = tables.chargers(given["chargers"], known, notes)
         read["deadheads"] = tables.deadheads(given["deadheads"], notes)
         for name, names in known.items():

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from ocev.cli import blocks, days, notebooks
+from ocev.cli import blocks, days, notebooks, power
 from ocev.support.provenance import __version__
 
 
@@ -20,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, dest="command")
 
-    for job in (notebooks, days, blocks):
+    for job in (notebooks, days, blocks, power):
         job.add_to(commands)
 
     options = parser.parse_args(_joined(sys.argv[1:] if arguments is None else arguments))

@@ -5,29 +5,33 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING, Any
 
+from ocev.cli import power
+
 if TYPE_CHECKING:
     from ocev.blocks.timetable import Timetable
 
 _NEEDED = ("depot", "battery_kwh", "kwh_per_km")
-_OF_A_FEED = (*_NEEDED, "floor_kwh", "charger", "routes", "agency", "route_types")
+_OF_A_FEED = (*_NEEDED, "floor_kwh", "night_kw", "charger", "routes", "agency", "route_types")
 
 
 def add_to(commands: Any) -> None:
     parser = commands.add_parser("blocks", help="find how few electric buses a timetable needs")
     add = parser.add_argument
     add("feed", metavar="FEED", help="a GTFS zip or folder, or a timetable's folder or workbook")
-    add("--output", required=True, metavar="DIR", help="gets the tables, a chart and trips.txt")
+    add("--output", required=True, metavar="DIR", help="gets the tables, two charts and trips.txt")
     add("--date", help="as in 2030-05-01 (default: a typical weekday)")
     add("--layover-minutes", type=float, metavar="N", help="the least stand between two trips")
     add("--network", metavar="PATH", help="the streets of empty drives: TNTP, GMNS or GraphML")
     add("--encoding", help="the code page of files that are not Unicode")
     add("--seed", type=int, default=0, metavar="N")
     add("--effort", type=float, default=1, metavar="X", help="how long to search (default: 1)")
+    power.add_tables(parser)
     add = parser.add_argument_group("with a feed; a timetable has these in its tables").add_argument
     add("--depot", type=_numbers, metavar="LON,LAT")
     add("--battery-kwh", type=float, metavar="KWH")
     add("--kwh-per-km", type=float, metavar="KWH")
     add("--floor-kwh", type=float, metavar="KWH", help="no battery goes below this (default: 0)")
+    add("--night-kw", type=float, metavar="KW", help="of each plug at the depot (default: 100)")
     add("--charger", type=_numbers, action="append", metavar="LON,LAT,PLUGS,KW", help="repeatable")
     add("--routes", type=_names, metavar="A,B", help="only these ids or names")
     add("--agency", metavar="NAME", help="only this id or name")
@@ -72,7 +76,8 @@ def _read(options: argparse.Namespace) -> tuple[Timetable, Any]:
     given: dict[str, Any] = {
         name: getattr(options, name) or 0 for name in (*_NEEDED, "floor_kwh", "layover_minutes")
     }
-    return one_depot(trips, **given, chargers=options.charger or (), network=network), feed
+    given |= {"chargers": options.charger or (), "night_kw": options.night_kw}
+    return one_depot(trips, **given, network=network), feed
 
 
 def _run(options: argparse.Namespace) -> int:
@@ -80,10 +85,13 @@ def _run(options: argparse.Namespace) -> int:
     from ocev.blocks.blocks import output_folder
     from ocev.blocks.planner import plan_blocks
     from ocev.plots.blocks import block_chart
+    from ocev.power.planner import plan_power
     from ocev.support.files import replacing, write_text
 
     output = output_folder(options.output)
     timetable, feed = _read(options)
+    if more := power.given_tables(options):
+        timetable = timetable.replace(**more)
     output.mkdir(parents=True, exist_ok=True)
     print(timetable, flush=True)
     blocks = plan_blocks(timetable, options.seed, effort=options.effort, progress=True)
@@ -101,5 +109,8 @@ def _run(options: argparse.Namespace) -> int:
                 f"{runs:,} trips are given by frequency, and have no rows of their own in "
                 "trips.txt. Their block_id there is unchanged; trips.csv has the bus of each."
             )
+    night = plan_power(blocks)
+    power.store(night, output)
+    print(night)
     print(f"The blocks have passed their check, and are in {output}.")
     return 0

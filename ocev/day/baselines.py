@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import heapq
 import itertools
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ocev.day.bookings import Bookings
 from ocev.day.day import Day
-from ocev.day.kernels import charging
+from ocev.day.kernels.charging import ALL, earliest_start, pour
 from ocev.day.planner import to_schedule
 from ocev.day.schedule import Schedule
 from ocev.day.tabulation import Stops, Tabulation
-from ocev.fleet.kernels.records import ONE
+from ocev.fleet.kernels.calendar import take
+from ocev.fleet.kernels.records import NONE, ONE
 
 
 def first_come(day: Day) -> Schedule:
@@ -31,7 +33,7 @@ def each_alone(day: Day) -> tuple[pd.DataFrame, float]:
     column `late`, and the cost of its energy.
     """
     bookings = Bookings.of(day)
-    bookings.now, p, calendar = bookings.alone, bookings.problem, bookings.calendar
+    bookings.now = bookings.alone
 
     def queue(vehicles: list[Stops]) -> None:
         waiting: list[tuple] = []
@@ -45,17 +47,34 @@ def each_alone(day: Day) -> tuple[pd.DataFrame, float]:
             drive_on(stops)
         while waiting:
             time, _, visit, stops = heapq.heappop(waiting)
-            charger = visit["charger"]
-            site = p.chargers[charger]["site"]
-            pieces = p.pieces[p.vehicles[visit["vehicle"]]["type"], charger]
-            amounts = visit["from_kwh"], visit["to_kwh"]
-            start = charging.earliest_start(calendar, charger, site, pieces, *amounts, time, np.inf)
-            start = min(start, max(time, bookings.setting.horizon))  # past it, queues are not kept
-            visit["start"], visit["end"] = start, start + visit["end"] - visit["start"]
-            charging.book(calendar, site, pieces, visit, ONE)
+            _queue_up(bookings, visit, time)
             drive_on(stops)
 
     tabulation = Tabulation(bookings, queue)
     trips = tabulation.trips({}).drop(columns="reason")
     trips["late"] = trips["arrive_minute"] > day.trips["arrive_by"] + 1e-6
     return trips, float(tabulation.energy_costs.sum() * day.minute_value)
+
+
+def _queue_up(bookings: Bookings, visit: Any, time: float) -> None:
+    """Put a stop off until there is a plug, and book it with what power there is."""
+    p, calendar, s = given = bookings.problem, bookings.calendar, bookings.scratch
+    label, charger, target = s.labels[0], visit["charger"], visit["to_kwh"]
+    s.query["vehicle"], label["charger"], label["kwh"] = (
+        visit["vehicle"],
+        charger,
+        visit["from_kwh"],
+    )
+    label["time"] = label["ready"] = -np.inf
+    start = earliest_start(*given, label, target, time, np.inf)
+    if start == np.inf:  # past the horizon, queues are not kept
+        start = max(time, bookings.setting.horizon)
+        visit["start"], visit["end"] = start, start + visit["end"] - visit["start"]
+        return
+    end, _, money, count = pour(*given, label, start, np.inf, target, ALL)
+    if start > visit["start"] or end > visit["end"] + 1e-6:
+        visit["start"], visit["end"], visit["money"] = start, max(end, visit["end"]), money
+    take(calendar, charger, visit["start"], visit["end"], ONE)
+    site = p.chargers[charger]["site"]
+    for first, last, kw in s.draws[: count * (site != NONE)].tolist():
+        take(calendar, site, first, last, int(np.ceil(1000 * kw - 1e-6)))

@@ -33,13 +33,12 @@ class Bookings:
         self.setting, self.plugs = setting, plugs
         self.problem = p = setting.problem(plugs)
         self.calendar = setting.calendar(plugs)
-        self._scratch = labels.new_scratch(p, 2 * _LABELS_ALONE)
+        self.scratch = labels.new_scratch(p, 2 * _LABELS_ALONE)
         self.alone = self._no_plans()
         self._set_query(width or len(p.chargers), _LABELS_ALONE)
         self._plan(self.alone, np.arange(len(p.vehicles)), p.vehicles["trips"], False)
         self.active = np.unique(self.stops(self.alone)["vehicle"])
-        self.now = Plans(*(array.view(np.uint8).copy().view(array.dtype) for array in self.alone))
-        self.now.plans[self.active] = 0
+        self._cancel_all()
 
     @classmethod
     def of(cls, day: Day) -> Bookings:
@@ -47,7 +46,7 @@ class Bookings:
         setting = Setting(day)
         return cls(setting, setting.chargers["plugs"].to_numpy())
 
-    def book_in_turn(self, budget: int = _LABELS_TO_BOOK) -> None:
+    def book_in_turn(self, budget: int = _LABELS_TO_BOOK, evenly: bool = False) -> None:
         """Book everyone, in the order of first wanting a plug, with so many labels for each."""
         first = np.full(len(self.now.plans), np.inf)
         stops = self.stops(self.alone)
@@ -56,13 +55,32 @@ class Bookings:
             first, stops["vehicle"], np.maximum(stops["start"], departs[stops["vehicle"]])
         )
         order = self.active[np.argsort(first[self.active], kind="stable")]
-        self._set_query(booking.SHORTLIST, budget)
+        self._set_query(booking.SHORTLIST, budget, evenly)
         self._plan(self.now, order, self.alone.plans["served"], True)
+
+    def book_evenly(self, budget: int = _LABELS_TO_BOOK) -> None:
+        """Book everyone anew, each drawing evenly for as long as it stands, if that costs less.
+
+        In turn, the first take all the power and the last are left too little time.
+        """
+        if not self.setting.sites or self.total() <= self.total(self.alone) + 1e-6:
+            return
+        before, cost = (self.now, self.calendar), self.total()
+        self._cancel_all()
+        self.book_in_turn(budget, evenly=True)
+        if self.total() >= cost:
+            self.now, self.calendar = before
+
+    def _cancel_all(self) -> None:
+        self.calendar = self.setting.calendar(self.plugs)
+        plans, visits = map(_copy, self.alone[:2])
+        self.now: Plans = self._no_plans()._replace(plans=plans, visits=visits)
+        self.now.plans[self.active] = 0
 
     @property
     def work(self) -> int:
         """The steps of all searches so far: a measure of time that is the same on any machine."""
-        return int(self._scratch.query["work"][0])
+        return int(self.scratch.query["work"][0])
 
     def improve(self, work: float, seed: int, advance: Callable[[float], None]) -> None:
         """Rebook neighbours. `advance` is told each share of the work done."""
@@ -71,7 +89,7 @@ class Bookings:
         for chunk in range(chunks):
             if self.total() <= self.total(self.alone) + 1e-6:
                 break  # nobody is in another's way
-            given = p, self.calendar, self._scratch, self.now, self.alone, rebooking.new_group(p)
+            given = p, self.calendar, self.scratch, self.now, self.alone, rebooking.new_group(p)
             rebooking.improve(*given, self.active, state, int(work / chunks))
             advance((chunk + 1) / chunks)
 
@@ -90,11 +108,12 @@ class Bookings:
         visits = plans.visits[offsets + np.arange(counts.sum())]
         return visits[visits["charger"] != NONE]
 
-    def _set_query(self, width: int, budget: int) -> None:
-        self._scratch.query["width"], self._scratch.query["budget"] = width, budget
+    def _set_query(self, width: int, budget: int, evenly: bool = False) -> None:
+        self.scratch.query["stretch"], self.scratch.query["blind"] = 1e9 * evenly, evenly
+        self.scratch.query["width"], self.scratch.query["budget"] = width, budget
 
     def _plan(self, plans: Plans, order: np.ndarray, most: np.ndarray, book: bool) -> None:
-        given = self.problem, self.calendar, self._scratch, plans
+        given = self.problem, self.calendar, self.scratch, plans
         for first in range(0, len(order), _CHUNK):
             chunk = np.array(order[first : first + _CHUNK])
             booking.plan_in_turn(*given, chunk, np.array(most), book)
@@ -104,5 +123,11 @@ class Bookings:
         return Plans(
             plans=np.zeros(len(vehicles), records.PLAN),
             visits=np.zeros(vehicles["end_visit"].max(initial=0), records.VISIT),
+            draws=np.zeros(vehicles["end_draw"].max(initial=0), records.DRAW),
             first_stop=np.full(len(self.calendar.size), NONE),
         )
+
+
+def _copy(array: np.ndarray) -> np.ndarray:
+    """NumPy would copy records field by field."""
+    return array.view(np.uint8).copy().view(array.dtype)

@@ -11,12 +11,14 @@ from typing import Any
 from ocev.day.day import Day
 from ocev.day.schedule import Schedule, read_schedule
 from ocev.errors import PlanError, ScenarioError
+from ocev.fleet.times import read_hours
 from ocev.support.files import PathLike
 
 SLACK = 1e-6  # minutes, kWh and kW
 _DAY = 1440
 _MAX_CHOICES = 4096
 Row = dict[str, Any]
+Draw = tuple[float, float, float]  # from when, until when, and the kW
 
 
 def check_day(day: Day, schedule: Schedule | PathLike) -> float:
@@ -55,6 +57,26 @@ def occurrences(row: Row, start: float, end: float) -> list[tuple[float, float]]
     return [(a, b) for a, b in parts if a < b]
 
 
+def _allowed(curves: list[list], most: float, low: float, high: float) -> list[tuple[float, float]]:
+    """The kWh between two charges, in parts, each with the most kW that it can be had at."""
+    bends = sorted({low, high, *(at for curve in curves for at, _ in curve if low < at < high)})
+    return [
+        (b - a, min(most, *([most, *(kw for at, kw in curve if at <= a)][-1] for curve in curves)))
+        for a, b in itertools.pairwise(bends if low < high else [])
+    ]
+
+
+def _at_full_power(who: str, stop: Row, parts: list[tuple[float, float]]) -> list[Draw]:
+    draws, time = [], stop["start_minute"]
+    for kwh, kw in parts:
+        _require(
+            kw > 0 or kwh < SLACK, f"{who} charges at {stop['node']} past the end of its curve."
+        )
+        if kw > 0 and kwh >= 1e-3 * SLACK:
+            draws.append((time, time := time + 60 * kwh / kw, kw))
+    return draws
+
+
 class Replay:
     """After `run`, `drawn` has each stretch of constant power as (charger, start, end, kW, money).
 
@@ -79,6 +101,10 @@ class Replay:
         self.chargers = defaultdict(list)
         for row in day.chargers.query("plugs > 0").to_dict("records"):
             self.chargers[row["node"]].append(row)
+        self.unstaffed = read_hours("unstaffed", day.unstaffed)
+        self.draws: dict[Any, list[Row]] = defaultdict(list)  # those not yet met, the last first
+        for row in schedule.draws.sort_values("start_minute")[::-1].to_dict("records"):
+            self.draws[row["id"]].append(row)
         self.plugged: dict[tuple, list[tuple[float, int]]] = defaultdict(list)
         self.plugs: dict[tuple, int] = {}
         self.drawn: list[tuple[Row, float, float, float, float]] = []
@@ -122,6 +148,8 @@ class Replay:
                 )
                 time, kwh = self.trip(trip, row, time, kwh, links[name], stops[name])
                 minutes.append(row["minutes"])
+        for name, left in self.draws.items():
+            _require(not left, f"Trip {name} has a draw outside its stops.")
         self.limits()
         money = math.fsum(stretch[-1] for stretch in self.drawn)
         cost = math.fsum(minutes) + money / self.day.minute_value
@@ -145,6 +173,7 @@ class Replay:
         ready = max(trip["depart"], arrived + trip["dwell_minutes"])
         node, time, km, charged, busy = trip["origin"], max(arrived, 0), 0.0, 0.0, 0.0
         stops = sorted(stops, key=lambda stop: stop["start_minute"], reverse=True)
+        unplugged = time
         lengths = self.choose_links(who, links, stops, stated)
         for number, link in enumerate([*links, None]):
             entered = math.inf if link is None else link[1]
@@ -162,7 +191,9 @@ class Replay:
                     start >= allowed - SLACK,
                     f"{who} cannot plug in at {node} before {allowed:.6g}.",
                 )
-                self.charge(who, kind, stop, kwh)
+                held = self.held(start, end, unplugged, ready)
+                self.charge(who, kind, stop, kwh, held)
+                unplugged = held[1]
                 busy += lost + max(end, ready) - max(start, ready)
                 time, kwh, charged = end, kwh + stop["kwh"], charged + stop["kwh"]
             if link is None:
@@ -221,9 +252,19 @@ class Replay:
         tried = itertools.islice(itertools.product(*choices), _MAX_CHOICES)
         return list(min(tried, key=lambda way: abs(sum(km for _, km in way) - stated["km"])))
 
-    def charge(self, who: str, kind: Row, stop: Row, kwh: float) -> None:
-        """The vehicle draws all that it may from the start, until it has the stop's kWh."""
-        node, time, target = stop["node"], stop["start_minute"], kwh + stop["kwh"]
+    def held(self, start: float, end: float, since: float, ready: float) -> tuple[float, float]:
+        """When a stop has its plug. In unstaffed hours, no standing vehicle gets or frees one."""
+        first, last = self.unstaffed
+        if start >= ready:
+            return start, end
+        if SLACK < (into := (start - first) % _DAY) < last - first - SLACK:
+            start -= into
+        if end < ready and SLACK < (into := (end - first) % _DAY) < last - first - SLACK:
+            end = min(end - into + last - first, ready)
+        return max(start, since), end
+
+    def charge(self, who: str, kind: Row, stop: Row, kwh: float, held: tuple[float, float]) -> None:
+        node, target = stop["node"], kwh + stop["kwh"]
         named = [name for name in ("curve", "site", "tariff") if name in stop]
         rows = [
             row
@@ -233,13 +274,14 @@ class Replay:
         _require(bool(rows), f"{who} charges at {node}, which has no plug of {stop['kw']:g} kW.")
         charger, battery = rows[0], kind["battery_kwh"]
         _require(
-            stop["kwh"] >= 0 and time <= stop["end_minute"], f"{who} has a negative stop at {node}."
+            stop["kwh"] >= 0 and stop["start_minute"] <= stop["end_minute"],
+            f"{who} has a negative stop at {node}.",
         )
         _require(target <= battery + SLACK, f"{who} charges to {target:.6g} kWh, past its battery.")
         key = node, *(charger[name] for name in ("kw", "curve", "site", "tariff"))
         self.plugs[key] = sum(row["plugs"] for row in rows)
-        if stop["end_minute"] - time > SLACK:
-            self.plugged[key] += [(time + SLACK / 2, 1), (stop["end_minute"] - SLACK / 2, -1)]
+        if held[1] - held[0] > SLACK:
+            self.plugged[key] += [(held[0] + SLACK / 2, 1), (held[1] - SLACK / 2, -1)]
 
         curves = [
             sorted(
@@ -247,25 +289,31 @@ class Replay:
             )
             for name in (kind["curve"], charger["curve"])
         ]
-        bends = sorted(
-            {kwh, target, *(at for curve in curves for at, _ in curve if kwh < at < target)}
-        )
-        for low, high in itertools.pairwise(bends):
-            if high - low < 1e-3 * SLACK:
-                continue
-            limits = [[math.inf, *(kw for at, kw in curve if at <= low)][-1] for curve in curves]
-            kw = min(charger["kw"], kind["max_kw"], *limits)
-            _require(
-                kw > 0 or high - low < SLACK, f"{who} charges at {node} past the end of its curve."
-            )
-            end = time + (60 * (high - low) / kw if kw else 0)
-            money = kw / 60 * self.price(charger["tariff"], time, end)
-            self.drawn.append((charger, time, end, kw, money))
+        most, time, where = min(charger["kw"], kind["max_kw"]), stop["start_minute"], f"at {node}"
+        for start, end, kw in self.stated_draws(who, stop) or _at_full_power(
+            who, stop, _allowed(curves, most, kwh, target)
+        ):
+            _require(time - SLACK <= start <= end and kw >= 0, f"{who} has a stray draw {where}.")
+            time, before, kwh = end, kwh, kwh + kw * (end - start) / 60
+            for _, limit in _allowed(curves, most, before + SLACK, kwh - SLACK):
+                _require(kw <= limit + SLACK, f"{who} draws {kw:.6g} kW {where}, past {limit:g}.")
+            money = kw / 60 * self.price(charger["tariff"], start, end)
+            self.drawn.append((charger, start, end, kw, money))
             if stop["vehicle"] == self.followed:
-                self.charges += [(time, low), (end, high)]
-            time = end
-        late = f"{who} would need until {time:.6g} for its {stop['kwh']:.6g} kWh at {node}."
+                self.charges += [(start, before), (end, kwh)]
+        late = f"{who} would need until {time:.6g} for its {stop['kwh']:.6g} kWh {where}."
         _require(time <= stop["end_minute"] + 10 * SLACK, late)
+        _agrees(stop["kwh"], stop["kwh"] + kwh - target, f"{who}: the kwh of its stop {where}")
+
+    def stated_draws(self, who: str, stop: Row) -> list[Draw]:
+        own, left = [], self.draws[stop["id"]]
+        while (
+            left and (left[-1]["start_minute"] + left[-1]["end_minute"]) / 2 <= stop["end_minute"]
+        ):
+            row = left.pop()
+            _require(row["vehicle"] == stop["vehicle"], f"{who} has a draw of another vehicle.")
+            own.append((row["start_minute"], row["end_minute"], row["kw"]))
+        return own
 
     def price(self, tariff: str, start: float, end: float) -> float:
         """Its integral over time. Dated rows hold over daily ones, and later over earlier."""
@@ -297,10 +345,16 @@ class Replay:
             steps = sorted([(a, kw) for a, _, kw in draws] + [(b, -kw) for _, b, kw in draws])
             totals = itertools.accumulate(kw for _, kw in steps)
             for ((start, _), (end, _)), kw in zip(itertools.pairwise(steps), totals, strict=False):
-                for row in self.rows["site"][site]:
-                    during = occurrences(row, start + SLACK, end - SLACK)
-                    if during and kw > row["limit_kw"] + SLACK:
-                        raise PlanError(
-                            f"At minute {during[0][0]:.6g}, the site {site} draws {kw:.6g} kW, "
-                            f"past its limit of {row['limit_kw']:g}."
-                        )
+                if kw > SLACK:
+                    self._check_limit(site, start + SLACK, end - SLACK, kw)
+
+    def _check_limit(self, site: str, start: float, end: float, kw: float) -> None:
+        rows = self.rows["site"][site]
+        for row in rows:
+            for during in occurrences(row, start, end):
+                others = (r["base_kw"] for r in rows if "base_kw" in r and occurrences(r, *during))
+                if (total := kw + max(others, default=0)) > row["limit_kw"] + SLACK:
+                    raise PlanError(
+                        f"At minute {during[0]:.6g}, the site {site} draws {total:.6g} kW, "
+                        f"past its limit of {row['limit_kw']:g}."
+                    )

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ocev.day import tables
-from ocev.errors import ScenarioError, already_told
+from ocev.errors import ScenarioError, already_told, warn
 from ocev.fleet import tables as shared
 from ocev.fleet import times
 from ocev.model import schema
@@ -18,14 +18,14 @@ from ocev.places.network import Network, checked
 from ocev.support.files import PathLike, as_path, write_csv, write_settings
 from ocev.support.summary import Summarised
 
-FORMAT = 1
-SETTINGS = ("minute_value", "stop_minutes", "floor_kwh")
+FORMAT = 2  # 1 has no `unstaffed`, and is still written for a day without
+SETTINGS = ("minute_value", "stop_minutes", "floor_kwh", "unstaffed")
 _DAY = Bundle(
     kind="day",
     version=FORMAT,
     tables=tables.REQUIRED,
     needed=("trips", "vehicle_types"),
-    settings=dict.fromkeys(SETTINGS, float),
+    settings=dict.fromkeys(SETTINGS, float) | {"unstaffed": str},
     may_be_blank=["chargers", "curves", "sites", "tariffs"],
 )
 _TIMES = {"trips": ["depart", "arrive_by"], "sites": ["from", "to"], "tariffs": ["from", "to"]}
@@ -47,12 +47,15 @@ class Day(Frozen, Summarised):
         Lost at each charging stop, before plugging in.
     floor_kwh
         No battery goes below this on the way.
+    unstaffed
+        Hours, such as "22:00-6:00", in which nobody moves a plug between standing vehicles.
     """
 
     network: Network
     minute_value: float
     stop_minutes: float
     floor_kwh: float
+    unstaffed: str | None
     notes: tuple[str, ...]
 
     trips: pd.DataFrame = table_copy("trips")
@@ -75,6 +78,7 @@ class Day(Frozen, Summarised):
         minute_value: float = 0.5,
         stop_minutes: float = 0,
         floor_kwh: float = 0,
+        unstaffed: str | None = None,
     ) -> None:
         notes: list[str] = []
         network = checked(network, notes)
@@ -98,11 +102,16 @@ class Day(Frozen, Summarised):
         for name, listed in known.items():
             used = {*read["chargers"][name], *(types["curve"] if name == "curve" else ())}
             shared.warn_of_lookalikes(name, listed, used, notes)
+        if any(read["sites"].get("demand_charge", ())):
+            warn("A day's cost leaves out the demand_charge. plan_power counts it.", notes)
+        first, last = times.read_hours("unstaffed", unstaffed)
+        hours = "-".join(times.clock(end % times.DAY, exact=True) for end in (first, last))
         vars(self).update(
             network=network,
             minute_value=schema.number("minute_value", minute_value, above=True),
             stop_minutes=schema.number("stop_minutes", stop_minutes),
             floor_kwh=schema.number("floor_kwh", floor_kwh),
+            unstaffed=None if unstaffed is None else hours,
             notes=tuple(notes),
             _tables=read,
         )
@@ -124,8 +133,10 @@ class Day(Frozen, Summarised):
                 frame[column] = [times.clock(minutes, exact=True) for minutes in frame[column]]
             if len(frame) or name in _DAY.needed or (folder / f"{name}.csv").exists():
                 write_csv(frame, folder / f"{name}.csv")
-        settings = {name: getattr(self, name) for name in SETTINGS}
-        write_settings(folder / "day.toml", FORMAT, settings)
+        settings = {
+            name: getattr(self, name) for name in SETTINGS if getattr(self, name) is not None
+        }
+        write_settings(folder / "day.toml", FORMAT if self.unstaffed else 1, settings)
 
     def _facts(self) -> dict[str, str]:
         trips, chargers = self._tables["trips"], self._tables["chargers"]

@@ -18,7 +18,7 @@ from ocev.day.checker import check_day
 from ocev.day.day import Day
 from ocev.day.schedule import Schedule
 from ocev.day.tabulation import Tabulation
-from ocev.errors import ScenarioError, warn
+from ocev.errors import ScenarioError
 from ocev.model import schema
 from ocev.support.progress import Progress
 
@@ -53,7 +53,6 @@ def plan_day(
 
 def plan(day: Day, seed: int, effort: float, report: Report) -> Schedule:
     bookings = Bookings.of(day)
-    _warn_of_weak_sites(bookings)
     coordinate(bookings, seed, effort, report)
     report("Bounding and checking")
     return to_schedule(bookings)
@@ -70,6 +69,7 @@ def coordinate(bookings: Bookings, seed: int, effort: float, report: Report) -> 
     before = bookings.work
     bookings.book_in_turn()
     a_round = bookings.work - before
+    bookings.book_evenly()
     trips = bookings.alone.plans["served"][bookings.active].sum()
     work = effort * max(np.clip(_ROUNDS * a_round, *(trips * _WORK_A_TRIP)), _LEAST_WORK)
     bookings.improve(work, seed, lambda share: report(f"Improving: {share:.0%}"))
@@ -85,6 +85,7 @@ def to_schedule(bookings: Bookings) -> Schedule:
         day=day,
         trips=trips,
         stops=tabulation.stops(),
+        draws=tabulation.draws(),
         routes=tabulation.routes(),
         mean_minutes=float(trips["minutes"].mean()),
         energy_cost=float(tabulation.energy_costs.sum() * day.minute_value),
@@ -93,19 +94,3 @@ def to_schedule(bookings: Bookings) -> Schedule:
     )
     check_day(day, schedule)
     return schedule
-
-
-def _warn_of_weak_sites(bookings: Bookings) -> None:
-    """A vehicle is not throttled, so it cannot use a charger at which it would pass the limit."""
-    p, calendar, setting = bookings.problem, bookings.calendar, bookings.setting
-    for charger in np.flatnonzero(p.chargers["site"] >= 0):
-        site = p.chargers[charger]["site"]
-        limit = calendar.room[site, : calendar.size[site]].max() / 1000
-        drawn = p.pieces["kw"][np.unique(p.vehicles["type"]), charger, 0].max(initial=0)
-        if 0 < limit < drawn - 1e-3:
-            node, name = setting.chargers.loc[charger, ["node", "site"]]
-            warn(
-                f"The site {name!r} allows at most {limit:g} kW, but a vehicle at node {node} "
-                f"would draw {drawn:g}, and so cannot charge there. To throttle it, lower the "
-                "charger's kw."
-            )

@@ -10,7 +10,7 @@ import pandas as pd
 from ocev.day.checker import Replay
 from ocev.day.schedule import Schedule
 from ocev.errors import ScenarioError
-from ocev.fleet.periods import level, limits
+from ocev.fleet.periods import level, room
 from ocev.fleet.times import clock
 
 
@@ -63,7 +63,7 @@ def site_power(schedule: Schedule) -> pd.DataFrame:
     for name, own in draws(schedule).groupby("site", sort=False):
         power = level(own["start"], own["end"], own["kw"])
         peak = power.idxmax()
-        limit = limits(sites[sites["site"] == name], peak, peak + 1).iloc[0]
+        limit = room(sites[sites["site"] == name], peak, peak + 1).iloc[0]
         rows.append((name, power.max(), peak, limit, own["kwh"].sum(), own["money"].sum()))
     columns = ["site", "peak_kw", "peak_minute", "limit_kw", "kwh", "energy_cost"]
     table = pd.DataFrame(rows, columns=columns).sort_values("peak_kw", ascending=False)

@@ -19,7 +19,7 @@ from ocev.places import crs, geometry
 from ocev.support.files import PathLike, as_path, write_csv, write_settings, write_text
 from ocev.support.summary import Summarised, amount
 
-FORMAT = 1
+FORMAT = 2  # 1 has no draws
 _FIGURES = ("mean_minutes", "energy_cost", "cost", "lower_bound")
 _SCHEDULE = Bundle(
     kind="schedule",
@@ -27,6 +27,7 @@ _SCHEDULE = Bundle(
     tables={
         "trips": ["id", "served"],
         "stops": ["id", "node", "kw", "start_minute", "end_minute", "kwh"],
+        "draws": ["id", "start_minute", "end_minute", "kw"],
         "routes": ["id", "minute", "from", "to"],
     },
     needed=("trips", "stops", "routes"),
@@ -37,6 +38,8 @@ _COLUMNS = (
     *("queue_minutes", "km", "charged_kwh", "arrive_kwh", "node", "kw", "start_minute"),
     *("end_minute", "kwh", "curve", "site", "tariff", "minute", "from", "to"),
 )
+_DRAWS = ["id", "vehicle", "start_minute", "end_minute", "kw"]
+_ORDERS = {"draws": _DRAWS}
 _NAMES = ("id", "vehicle", "node", "from", "to")
 _TEXTS = ("reason", "curve", "site", "tariff")
 
@@ -53,6 +56,9 @@ class Schedule(Summarised):
     stops
         id, vehicle, node, kw, start_minute, end_minute, kwh. `id` is the trip that the stop is part
         of, or precedes, and `kw` is the charger's.
+    draws
+        id, vehicle, start_minute, end_minute, kw: the power of each stop at a site with a limit, or
+        in unstaffed hours. A stop with no rows here draws all that it may from its start.
     routes
         id, vehicle, minute, from, to: each link in order, with the minute of entering it.
     mean_minutes
@@ -71,6 +77,7 @@ class Schedule(Summarised):
     energy_cost: float
     cost: float
     lower_bound: float
+    draws: pd.DataFrame = field(kw_only=True, default_factory=lambda: pd.DataFrame(columns=_DRAWS))
 
     @property
     def gap(self) -> float:
@@ -80,7 +87,12 @@ class Schedule(Summarised):
     def write(self, folder: PathLike) -> None:
         """Write a CSV for each table, the figures as schedule.toml, and routes.geojson."""
         folder = output_folder(folder)
-        for name in ("routes", "stops", "trips"):  # trips.csv last: alone, it looks like input
+        for name in (
+            "routes",
+            "draws",
+            "stops",
+            "trips",
+        ):  # trips.csv last: alone, it looks like input
             write_csv(getattr(self, name), folder / f"{name}.csv")
         write_text(folder / "routes.geojson", json.dumps(self._geojson()))
         figures = {name: float(getattr(self, name)) for name in _FIGURES}
@@ -134,7 +146,9 @@ def read_schedule(folder: PathLike, day: Day) -> Schedule:
     known = {"id": day.trips["id"], "vehicle": day.trips["vehicle"]}
     known |= dict.fromkeys(["node", "from", "to"], day.network.nodes["node"])
     frames = {
-        name: pd.DataFrame({c: _column(table, c, known) for c in _COLUMNS if c in table})
+        name: pd.DataFrame(
+            {c: _column(table, c, known) for c in _ORDERS.get(name, _COLUMNS) if c in table}
+        )
         for name, table in tables.items()
     }
     return Schedule(day=day, **frames, **figures)

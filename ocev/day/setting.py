@@ -13,11 +13,13 @@ from ocev.day.legs import Legs
 from ocev.fleet import curves, periods
 from ocev.fleet.kernels.calendar import Calendar, new_calendar
 from ocev.fleet.kernels.records import NONE
-from ocev.fleet.times import DAY
+from ocev.fleet.times import DAY, read_hours
 from ocev.support import machine
 
 KINDS = ["node", "kw", "curve", "site", "tariff"]  # chargers alike in these are one
 _SPARE_VISITS = 30
+_SPARE_DRAWS = 3  # for each visit, besides those for its curve
+_MOST_WATTS = 2**36
 _SECOND_STOP = 1e9  # added to the score of a charger that cannot be a trip's only stop
 _BYTES_PER_VISIT = 2 * records.VISIT.itemsize  # now, and alone
 _BYTES_PER_OPTION = 60
@@ -58,7 +60,12 @@ class Setting:
         last = np.nanmax([0, *trips["depart"], *trips["arrive_by"]])
         dwelling = trips.groupby("vehicle")["dwell_minutes"].sum().to_numpy().max(initial=0)
         self.horizon = DAY * (np.ceil((last + dwelling) / DAY) + 3)
-        self.pieces = curves.piece_table(day.curves, day.vehicle_types, self.chargers)
+        self.sites = sorted(set(self.chargers["site"]) & set(day.sites["site"]))
+        self.limits = [periods.watts(day.sites, site, 0.0, self.horizon) for site in self.sites]
+        highest = {site: max(row[1]) for site, row in zip(self.sites, self.limits, strict=True)}
+        self._watts = self.chargers["site"].map(highest).to_numpy(float)
+        kw = np.fmin(self.chargers["kw"], np.where(self._watts > 0, self._watts / 1000, np.inf))
+        self.pieces = curves.piece_table(day.curves, day.vehicle_types, self.chargers.assign(kw=kw))
         self.tariffs = self._tariffs()
         self.vehicles = self._vehicles()
         self.owner = np.repeat(np.arange(len(self.vehicles)), self.vehicles["trips"])
@@ -70,7 +77,6 @@ class Setting:
         )
         at, origins, destinations = np.split(places, np.cumsum([len(e) for e in ends[:2]]))
         self.charger_records = self._chargers(at)
-        self.limits = [periods.watts(day.sites, site, 0.0, self.horizon) for site in self.sites]
         self.trip_records = self._trips(origins, destinations)
         self.direct = self._direct(self.nodes[origins], self.nodes[destinations])
         roots = self.nodes[: at.max(initial=-1) + 1]
@@ -91,6 +97,7 @@ class Setting:
         fastest = self.pieces["kw"][:, open_ones].max(axis=(1, 2), initial=1e-6)
         vehicles["fastest_kw"] = fastest[vehicles["type"]]
         used = self.tariffs[np.unique(self.charger_records["tariff"][open_ones])]
+        first, last = read_hours("unstaffed", self.day.unstaffed)
         return Problem(
             vehicles=vehicles,
             trips=trips,
@@ -104,13 +111,15 @@ class Setting:
             stop_minutes=self.day.stop_minutes,
             floor_kwh=self.day.floor_kwh,
             lowest_price=float(used["price"].min()) if used.size else 0.0,
+            unstaffed_from=first,
+            unstaffed_minutes=last - first,
         )
 
     def calendar(self, plugs: np.ndarray) -> Calendar:
         """An empty day, with space for every stop to be at one charger."""
-        stops = int((self.vehicles["end_visit"] - self.vehicles["first_visit"]).sum())
+        most = max(self.vehicles[column].max(initial=0) for column in ("end_visit", "end_draw"))
         rows = [([-np.inf, self.horizon], [count, 0]) for count in plugs] + self.limits
-        return new_calendar(rows, stops * (self.pieces.shape[2] if self.limits else 1))
+        return new_calendar(rows, int(most))
 
     def _tariffs(self) -> np.ndarray:
         self.tariff_names = ["", *sorted(set(self.chargers["tariff"]) - {""})]
@@ -119,7 +128,7 @@ class Setting:
             price = periods.prices(tariffs[tariffs["tariff"] == name], 0.0, self.horizon)
             own = np.zeros(len(price), records.PERIOD)
             own["time"], own["price"] = price.index, price / self.day.minute_value
-            own["total"][1:] = np.cumsum(own["price"][:-1] * np.diff(own["time"]))
+            own["rank"] = np.unique(own["price"], return_inverse=True)[1]
             found.append(own)
         return curves.padded(found, records.PERIOD)
 
@@ -135,16 +144,21 @@ class Setting:
         visits = 3 * vehicles["trips"] + _SPARE_VISITS
         vehicles["end_visit"] = np.cumsum(visits)
         vehicles["first_visit"] = vehicles["end_visit"] - visits
+        is_managed = bool(self.sites or self.day.unstaffed)
+        for end in ("first", "end"):
+            each = is_managed * (_SPARE_DRAWS + self.pieces.shape[2])
+            vehicles[f"{end}_draw"] = each * vehicles[f"{end}_visit"]
         return vehicles
 
     def _chargers(self, places: np.ndarray) -> np.ndarray:
         names, count = self.chargers["site"], len(self.chargers)
-        self.sites = sorted(set(names) & set(self.day.sites["site"]))
         site = pd.Index(self.sites).get_indexer(names)
         chargers = np.zeros(count, records.CHARGER)
         chargers["place"], chargers["site"] = places, np.where(site < 0, NONE, count + site)
         chargers["tariff"] = pd.Index(self.tariff_names).get_indexer(self.chargers["tariff"])
         chargers["cluster"] = np.where(site < 0, places, count + site)
+        own = np.ceil(1000 * self.chargers["kw"].to_numpy(float))
+        chargers["watts"] = np.clip(np.where(site < 0, own, self._watts), 1, _MOST_WATTS)
         return chargers
 
     def _trips(self, origins: np.ndarray, destinations: np.ndarray) -> np.ndarray:

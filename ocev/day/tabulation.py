@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from ocev.day.bookings import Bookings
-from ocev.day.kernels import charging
 from ocev.day.legs import Leg
 from ocev.fleet.kernels.records import NONE
 
@@ -32,6 +31,7 @@ class Tabulation:
         self._bookings, self._setting, self._p = bookings, bookings.setting, bookings.problem
         self._figures = np.full((len(self._p.trips), len(TRIP_FIGURES)), np.nan)
         self._stops: list[tuple[int, int, float, float, float]] = []
+        self._draws: list[tuple[int, float, float, float]] = []
         self._legs: list[tuple[int, float, Leg]] = []
         self.energy_costs = np.zeros(len(self._p.vehicles))
         run([self._follow(n) for n in np.flatnonzero(bookings.now.plans["served"]).tolist()])
@@ -90,12 +90,11 @@ class Tabulation:
         return (False, variant, nodes[start], nodes[end]), p.direct[row, variant]
 
     def _charge(self, number: int, row: int, visit: Any) -> None:
-        p, charger = self._p, visit["charger"]
         start, end, gained = visit["start"], visit["end"], visit["to_kwh"] - visit["from_kwh"]
-        self._stops.append((row, charger, start, end, gained))
-        pieces = p.pieces[p.vehicles[number]["type"], charger]
-        periods = p.tariffs[p.chargers[charger]["tariff"]]
-        self.energy_costs[number] += charging.bill(periods, pieces, visit["from_kwh"], start, end)
+        self._stops.append((row, visit["charger"], start, end, gained))
+        own = self._bookings.now.draws[visit["first_draw"] : visit["end_draw"]]
+        self._draws += [(row, first, last, kw) for first, last, kw in own.tolist() if first < last]
+        self.energy_costs[number] += visit["money"]
 
     def _names(self, rows: Any) -> pd.DataFrame:
         return self._setting.trips[["id", "vehicle"]].iloc[rows].reset_index(drop=True)
@@ -124,6 +123,12 @@ class Tabulation:
         if built.duplicated(["node", "kw"]).any():  # then node and kw do not say which it is
             for column in ("curve", "site", "tariff"):
                 table[column] = kinds[column].to_numpy()[chargers]
+        return table
+
+    def draws(self) -> pd.DataFrame:
+        found = np.array(self._draws).reshape(-1, 4)
+        table = self._names(found[:, 0].astype(int))
+        table[["start_minute", "end_minute", "kw"]] = found[:, 1:]
         return table
 
     def routes(self) -> pd.DataFrame:

@@ -19,19 +19,35 @@ def limits(rows: pd.DataFrame, start: float, end: float) -> pd.Series:
     return _steps(rows, "limit_kw", start, end, np.inf, np.minimum)
 
 
+def bases(rows: pd.DataFrame, start: float, end: float) -> pd.Series:
+    """The same for its other load. Where rows overlap, the highest holds."""
+    return _steps(rows if "base_kw" in rows else rows[:0], "base_kw", start, end, 0.0, np.maximum)
+
+
+def room(rows: pd.DataFrame, start: float, end: float) -> pd.Series:
+    """What its limit leaves for the chargers."""
+    limit, base = limits(rows, start, end), bases(rows, start, end)
+    times = np.union1d(limit.index, base.index)
+    return pd.Series(np.maximum(at(limit, times) - at(base, times), 0), times)
+
+
+def at(steps: pd.Series, minutes: Any) -> np.ndarray:
+    return steps.to_numpy()[np.maximum(np.searchsorted(steps.index, minutes, "right") - 1, 0)]
+
+
 def watts(sites: pd.DataFrame, site: str, start: float, end: float) -> tuple[list, list]:
     """A site's row of a calendar: the times from which its limits hold, and those in watts."""
-    kw = limits(sites[sites["site"] == site], start, end)
-    room = np.floor(np.minimum(1000 * kw.to_numpy() + 1e-6, _UNLIMITED_WATTS)).astype(np.int64)
-    times, room = np.append(kw.index, end), np.append(room, 0)
-    changes = np.flatnonzero(np.diff(room, prepend=-1))
-    return [-np.inf, *times[changes[1:]]], room[changes].tolist()
+    kw = room(sites[sites["site"] == site], start, end)
+    free = np.floor(np.minimum(1000 * kw.to_numpy() + 1e-6, _UNLIMITED_WATTS)).astype(np.int64)
+    times, free = np.append(kw.index, end), np.append(free, 0)
+    changes = np.flatnonzero(np.diff(free, prepend=-1))
+    return [-np.inf, *times[changes[1:]]], free[changes].tolist()
 
 
-def prices(rows: pd.DataFrame, start: float, end: float) -> pd.Series:
+def prices(rows: pd.DataFrame, start: float, end: float, gap: float = 0.0) -> pd.Series:
     """The same for one tariff. Dated rows hold over daily ones, and later rows over earlier."""
     rows = rows.sort_values("daily", ascending=False, kind="stable")
-    return _steps(rows, "price_per_kwh", start, end, 0.0, lambda _, later: later)
+    return _steps(rows, "price_per_kwh", start, end, gap, lambda _, later: later)
 
 
 def _steps(

@@ -15,12 +15,12 @@ from ocev.errors import ScenarioError, warn
 from ocev.fleet import times
 from ocev.fleet.times import DAY, MAX_DAYS
 from ocev.model.schema import LARGEST, Column, misspelling, read_column
-from ocev.model.table import Required, Table, all_whole
+from ocev.model.table import Hint, Required, Table, all_whole
 from ocev.model.table_files import as_table
 
 REQUIRED: dict[str, Required] = {
     "curves": ["curve", "from_percent", "kw"],
-    "sites": ["site", "limit_kw"],
+    "sites": ["site", Hint(["limit_kw"])],
     "tariffs": ["tariff", "price_per_kwh"],
 }
 NAME = Column("text")
@@ -108,9 +108,18 @@ def spans(
     table: Table, name: str, value: str, midnight: dt.datetime | None, notes: list[str]
 ) -> pd.DataFrame:
     """Sites or tariffs. A row is `daily` unless it has a date, or begins at 24:00 or later."""
-    spec = Column("real", least=-LARGEST) if name == "tariff" else Column("real", infinite=True)
+    more = ["base_kw", "demand_charge"] * (name == "site")
+    given = [column for column in more if column in table]
+    limit = Column("real", np.inf if given else None, infinite=True)
+    spec = Column("real", least=-LARGEST) if name == "tariff" else limit
     frame = pd.DataFrame({name: read_column(table, name, NAME)})
     frame[value] = read_column(table, value, spec)
+    for column in given:
+        frame[column] = read_column(table, column, Column("real", 0.0))
+    if "demand_charge" in given:
+        charge = frame["demand_charge"]
+        differs = (charge > 0) & (charge < charge.groupby(frame[name]).transform("max"))
+        table.refuse(differs.to_numpy(), "demand_charge", "differs from another of its site's.")
     first, last = times.read_times(table, "from", "to")
     midnight = midnight or times.first_midnight([first, last])
     start, end = np.nan_to_num(first.since(midnight)), last.since(midnight)
@@ -122,7 +131,7 @@ def spans(
     table.refuse(~(end > start), "to", "must be after 'from'.")
     table.refuse(~dated & ~(np.isfinite(start) & (start >= 0)), "from", "must not be negative.")
     daily = table.flags("daily", True) & ~dated & (start < DAY)
-    finish(table, [], notes)
+    finish(table, [value, *more], notes)
     if dated.any() and not (dated & (end > 0) & (start < MAX_DAYS * DAY)).any():
         warn(f"{table.name}: none of its dates falls on the days of the trips.", notes)
     start, end = (np.clip(values, 0, (MAX_DAYS + 7) * DAY) for values in (start, end))

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ocev.errors import warn
+from ocev.errors import ScenarioError, warn
 from ocev.model.table import Table, label
 
 DAY = 1440.0
@@ -161,3 +161,15 @@ def clock(minutes: float, exact: bool = False) -> str:
     )
     seconds = f":{micro / 1e6:09.6f}".rstrip("0").rstrip(".") if micro else ""
     return f"{whole // 60:02}:{whole % 60:02}{seconds}"
+
+
+def read_hours(name: str, hours: Any) -> tuple[float, float]:
+    """A setting such as "22:00-6:00", as its start and its later end. None is 0 and 0."""
+    if hours is None:
+        return 0.0, 0.0
+    parts = re.split(r"[-–—]|\bto\b", hours) if isinstance(hours, str) else hours
+    texts = [label(part) for part in parts] if isinstance(parts, list | tuple) else []
+    ends = [_parse(text + ":00" * text.isdigit(), True) for text in texts]
+    if len(ends) != 2 or not all(isinstance(end, float) and 0 <= end <= DAY for end in ends):
+        raise ScenarioError(f"{name} must be two times of day, as in '22:00-6:00', not {hours!r}.")
+    return ends[0] % DAY, ends[0] % DAY + ((ends[1] - ends[0]) % DAY or DAY)

@@ -1,8 +1,7 @@
-"""A fleet's day: its plugs, its power, its maps, and one vehicle's charge."""
+"""A fleet's day: its plugs, its maps, and one vehicle's charge."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from matplotlib.patches import Patch
 
 from ocev.day import reports
 from ocev.day.schedule import Schedule
-from ocev.fleet import periods
 from ocev.plots.canvas import Canvas, colour_scale, key, legend_below
 from ocev.plots.style import (
     BLACK,
@@ -23,10 +21,8 @@ from ocev.plots.style import (
     GREEN,
     ORANGE,
     RED,
-    SKY,
     axes_or_new,
     clock_axis,
-    panels,
     plain,
     styled,
 )
@@ -34,12 +30,12 @@ from ocev.plots.style import (
 if TYPE_CHECKING:
     from ocev.siting.choice import Choice
 
-_MAX_CHARGERS, _MAX_SITES, _MAX_NAMES = 24, 3, 12
+_MAX_CHARGERS, _MAX_NAMES = 24, 12
 _LARGEST_AREA = 900
 _BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 
 
-def _hours(schedule: Schedule) -> tuple[float, float]:
+def hours_around(schedule: Schedule) -> tuple[float, float]:
     """The whole hours around all that happens, in minutes."""
     trips, stops = schedule.trips, schedule.stops
     columns = trips["leave_minute"], trips["arrive_minute"], stops["start_minute"]
@@ -48,15 +44,10 @@ def _hours(schedule: Schedule) -> tuple[float, float]:
     return (60 * (times.min() // 60), 60 * (times.max() // 60 + 1)) if len(times) else (0, 1440)
 
 
-def _stairs(ax: Axes, values: pd.Series, end: float, **style: Any) -> Any:
-    shown = np.where(np.isfinite(values), values, np.nan)
-    return ax.stairs(shown, [*values.index, max(end, values.index[-1])], **style)
-
-
 @styled
 def plugs_over_time(schedule: Schedule, *, ax: Axes | None = None) -> Figure:
     """A row for each of the fullest chargers, coloured by the share of its plugs in use."""
-    use, (start, end) = reports.charger_use(schedule), _hours(schedule)
+    use, (start, end) = reports.charger_use(schedule), hours_around(schedule)
     shown, levels = use.head(_MAX_CHARGERS), reports.plugs_in_use(schedule)
     figure, ax = axes_or_new(ax, (8.5, 1.6 + 0.26 * max(len(shown), 3)))
     scale, labels = colour_scale(100, FLOW, root=False), []
@@ -71,49 +62,6 @@ def plugs_over_time(schedule: Schedule, *, ax: Axes | None = None) -> Figure:
     ax.set_title(f"The fullest {len(shown)} of {len(use):,} chargers" * (len(use) > len(shown)))
     clock_axis(ax, start, end)
     figure.colorbar(scale, ax=ax, label="plugs in use (%)")
-    return figure
-
-
-@styled
-def power_over_time(
-    schedule: Schedule, sites: Sequence[str] | None = None, *, axes: Sequence[Axes] | None = None
-) -> Figure:
-    """A panel for each site: its power, its limit and its tariff.
-
-    By default up to three sites: those with a limit if there are any, and the highest peaks.
-    """
-    day, draws, (start, end) = schedule.day, reports.draws(schedule), _hours(schedule)
-    if sites is None:
-        busy = reports.site_power(schedule)["site"]
-        limited = busy[busy.isin(day.sites["site"])]
-        sites = (limited if len(limited) else busy).head(_MAX_SITES).tolist() or ["no charging"]
-    if axes is None:
-        size = 8.5, 0.9 + 1.8 * len(sites)
-        axes = panels(size, len(sites), sharex=True, squeeze=False)[1][:, 0]
-    keys = {"power": Patch(color=SKY, label="power drawn")}
-    for ax, name in zip(axes, sites, strict=False):
-        own = draws[draws["site"] == name]
-        if len(own):
-            power = periods.level(own["start"], own["end"], own["kw"])
-            _stairs(ax, power, end, fill=True, color=SKY)
-        limit = periods.limits(day.sites[day.sites["site"] == name], start, end)
-        if np.isfinite(limit).any():
-            keys["limit"] = _stairs(ax, limit, end, baseline=None, color=BLACK, ls="--")
-            keys["limit"].set_label("limit")
-        if tariffs := [tariff for tariff in own["tariff"].unique() if tariff]:
-            right = ax.twinx()
-            for tariff in tariffs:
-                price = periods.prices(day.tariffs[day.tariffs["tariff"] == tariff], start, end)
-                keys["tariff"] = _stairs(right, price, end, baseline=None, color=RED)
-            keys["tariff"].set_label("tariff")
-            right.set_ylim(min(right.get_ylim()[0], 0), 1.1 * max(right.get_ylim()[1], 0.01))
-            right.set_ylabel("price per kWh", color=RED)
-            right.spines["right"].set_visible(True)
-        ax.set(title=plain(name), ylabel="kW", ylim=(0, 1.1 * max(ax.get_ylim()[1], 1)))
-        clock_axis(ax, start, end)
-        ax.set_xlabel("time of day" * (ax is axes[len(sites) - 1]))
-    figure: Any = axes[0].figure
-    figure.legend(handles=list(keys.values()), loc="outside lower center", ncols=3)
     return figure
 
 

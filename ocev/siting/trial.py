@@ -52,6 +52,8 @@ class Trial:
         """First come, first served."""
         bookings = self.alone(layout)
         bookings.book_in_turn(_LABELS)
+        if (bookings.now.plans["served"] < bookings.alone.plans["served"]).any():
+            bookings.book_evenly(_LABELS)
         return self._outcome(bookings, None)
 
     def planned(self, layout: np.ndarray, seed: int, effort: float) -> Outcome:

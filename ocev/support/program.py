@@ -10,6 +10,8 @@ from scipy import sparse
 
 from ocev.support import highs
 
+_DUAL, _PRIMAL, _PRICED = 1, 4, 1e-6
+
 
 class Program:
     """All of its variables are at least 0."""
@@ -45,3 +47,30 @@ class Program:
         self.highs.setOptionValue("mip_max_nodes", nodes)
         self.highs.setOptionValue("mip_rel_gap", 0.003)
         return self.solve()
+
+    def solve_in_turn(self, aims: list[tuple[float, list[tuple[np.ndarray, Any]]]]) -> np.ndarray:
+        """Each aim among the optima of those before it. An aim is a weight, and (variables, costs).
+
+        The weights only lead the first solution near the last. After each aim, whatever has a dual
+        price is fixed where it is, which leaves just the solutions that are as good.
+        """
+        model, count = self.highs, self.highs.getNumCol()
+        costs, upper = np.zeros((len(aims), count)), np.array(model.getLp().row_upper_)
+        for cost, (_, terms) in zip(costs, aims, strict=True):
+            for variables, own in terms:
+                cost[variables] = own
+        model.setOptionValue("presolve", "off")
+        for turn, cost in enumerate([np.array([weight for weight, _ in aims]) @ costs, *costs]):
+            scaled = cost * (1e4 / (abs(cost).max() or 1))
+            model.changeColsCost(count, np.arange(count, dtype=np.int32), scaled)
+            model.setOptionValue("simplex_strategy", _PRIMAL if turn else _DUAL)
+            if (values := self.solve()) is None:
+                raise RuntimeError(f"HiGHS ended with {model.getModelStatus().name}.")
+            if turn:
+                solution = model.getSolution()
+                fixed = np.flatnonzero(np.abs(solution.col_dual) > _PRICED).astype(np.int32)
+                model.changeColsBounds(len(fixed), fixed, values[fixed], values[fixed])
+                for row in np.flatnonzero(np.abs(solution.row_dual) > _PRICED):
+                    model.changeRowBounds(row, upper[row], upper[row])
+        assert values is not None
+        return values

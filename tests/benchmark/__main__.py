@@ -12,6 +12,7 @@ import buses
 import cases
 import comparison
 import days
+import power
 import resources
 import scaling
 import targets
@@ -33,6 +34,7 @@ SECTIONS = {
     "siting": days.siting,
     "blocks": buses.feeds,
     "wen": buses.wen,
+    "power": power.nights,
 }
 
 

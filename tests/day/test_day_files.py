@@ -164,7 +164,7 @@ def test_neither_a_day_nor_a_schedule_is_written_over_the_other(tmp_path):
 
 def test_a_later_format_is_refused(tmp_path):
     line().write(tmp_path)
-    (tmp_path / "day.toml").write_text("format = 2")
+    (tmp_path / "day.toml").write_text("format = 3")
     with pytest.raises(ocev.ScenarioError, match="format"):
         ocev.read_day(tmp_path, line().network)
 

@@ -80,12 +80,6 @@ def test_the_rest_of_a_duty_is_listed_and_others_are_planned():
     assert "an earlier trip of its duty, 1," in trips["reason"][1]
 
 
-def test_a_site_weaker_than_its_charger_is_warned_of():
-    day = line(chargers={"site": "s"}, sites={"site": ["s"], "limit_kw": [50]})
-    with pytest.warns(ocev.DataWarning, match="at most 50 kW"):
-        ocev.plan_day(day)
-
-
 def test_days_with_nothing_to_plan():
     day = line(trips={"start_kwh": 20}).replace(chargers=None)
     assert ocev.plan_day(day).stops.empty

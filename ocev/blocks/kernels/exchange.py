@@ -13,7 +13,7 @@ from ocev.blocks.kernels.visits import Scratch
 from ocev.fleet.kernels.calendar import Calendar
 from ocev.fleet.kernels.records import NONE, ONE, record
 from ocev.transport.kernels.compile import helper, kernel
-from ocev.transport.kernels.tracing import uniform
+from ocev.transport.kernels.tracing import below, uniform
 
 # A block's trips from `start` to before `end`, which it gives to another.
 PART = record("block start end", "")
@@ -36,15 +36,15 @@ def anneal(
     query, rows, focus = s.query[0], len(plan.blocks) - 2, NONE
     enough = query.work + work
     while query.work < enough:
-        first, focus = _below(state, rows), NONE
+        first, focus = below(state, rows), NONE
         for n in range(rows):
             focus = (first + n) % rows if plan.blocks[(first + n) % rows].lack > 0 else focus
         query.work += rows // 4
         for _ in range(_FOCUS + rows):
             query.work += 4
-            trip = _below(state, len(p.trips))
+            trip = below(state, len(p.trips))
             if focus != NONE and plan.blocks[focus].lack > 0 and uniform(state) < 0.3:
-                trip = plan.trips[focus, _below(state, plan.blocks[focus].trips)]
+                trip = plan.trips[focus, below(state, plan.blocks[focus].trips)]
             if _propose(p, plan, successors, parts, trip, state):
                 allowed = -temperature * math.log(uniform(state))
                 new_fleets = len(p.fleets) > 1 and uniform(state) < 0.25
@@ -67,7 +67,7 @@ def _propose(
         b.block, b.start = plan.places[following].block, plan.places[following].position
     else:  # any other block, at a time when this bus is between trips
         a.start -= uniform(state) < 0.5
-        b.block, b.start = _below(state, len(plan.blocks) - 2), 0
+        b.block, b.start = below(state, len(plan.blocks) - 2), 0
         early = p.trips[own[a.start - 1]].arrive if a.start else p.trips[trip].depart - 180
         late = p.trips[own[a.start]].depart if a.start < len(own) else early + 180
         time = early + uniform(state) * (late - early)
@@ -77,14 +77,14 @@ def _propose(
     if a.block == b.block or not _joins(p, own, a.start, theirs, b.start):
         a.end, b.end = a.start, b.start
         if a.block == b.block:  # no exchange, but a new plan for its charging, or another fleet
-            b.block, b.start, b.end = _below(state, len(plan.blocks) - 2), 0, 0
+            b.block, b.start, b.end = below(state, len(plan.blocks) - 2), 0, 0
             return a.block != b.block and uniform(state) < 0.1
         return False
     a.end, b.end = len(own), len(theirs)
     if uniform(state) < 0.6:  # swap back as soon as times allow, or somewhat later
         a.end, b.end = a.start, min(b.start + 1, len(theirs))
         if uniform(state) < 0.5:
-            b.end = min(b.end + _below(state, len(theirs) - b.start + 1), len(theirs))
+            b.end = min(b.end + below(state, len(theirs) - b.start + 1), len(theirs))
         while True:
             while not _joins(p, theirs, b.end, own, a.end):
                 a.end += 1
@@ -162,7 +162,7 @@ def _attempt(
         _choose_fleets(p, plan, rows, state)
     allowed += value(s, plan.blocks[rows[0]]) + value(s, plan.blocks[rows[1]])
     allowed -= s.query[0].excess_cost * _count(p, plan, rows, ONE)
-    first = drafts + _below(state, 2)
+    first = drafts + below(state, 2)
     second, least = 2 * drafts + 1 - first, 0.0
     fits = True
     for charging in (False, True):
@@ -210,7 +210,7 @@ def _choose_fleets(p: Problem, plan: Plan, rows: tuple[int, int], state: Any) ->
     for n in range(2):
         draft = plan.blocks[len(plan.blocks) - 2 + n]
         if uniform(state) < 0.3 or not plan.blocks[rows[n]].trips:
-            draft.fleet = _below(state, len(p.fleets))
+            draft.fleet = below(state, len(p.fleets))
         elif swapped:
             draft.fleet = plan.blocks[rows[1 - n]].fleet
 
@@ -238,11 +238,6 @@ def _adopt(plan: Plan, draft: int, row: int) -> None:
         place.block, place.position = row, at
     for at in range(plan.blocks[row].stops):
         plan.stops[row, at] = plan.stops[draft, at]
-
-
-@helper
-def _below(state: Any, count: int) -> int:
-    return int(uniform(state) * count)
 
 
 @kernel

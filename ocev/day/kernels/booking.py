@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ocev.day.kernels.charging import book
+from ocev.day.kernels.charging import pour
 from ocev.day.kernels.labels import Scratch
 from ocev.day.kernels.records import Plans, Problem
 from ocev.day.kernels.search import search
-from ocev.fleet.kernels.calendar import Calendar
+from ocev.fleet.kernels.calendar import Calendar, take
+from ocev.fleet.kernels.curves import watts
 from ocev.fleet.kernels.records import NONE, ONE
 from ocev.transport.kernels.compile import helper, kernel
 
@@ -43,7 +45,7 @@ def plan_vehicle(
                 last = search(p, calendar, s) if width < query.width else NONE
             query.width = width
             if last != NONE:
-                _trace_back(p, s, now, last)
+                _trace_back(p, calendar, s, now, last)
                 return True
             if query.labels < query.budget or not at_any_cost:
                 break
@@ -53,7 +55,7 @@ def plan_vehicle(
 
 
 @helper
-def _trace_back(p: Problem, s: Scratch, now: Plans, last: int) -> None:
+def _trace_back(p: Problem, calendar: Calendar, s: Scratch, now: Plans, last: int) -> None:
     number, label = s.query[0].vehicle, s.labels[last]
     plan, vehicle = now.plans[number], p.vehicles[number]
     plan.served, plan.visits, plan.cost = label.trip, label.visits, label.cost
@@ -63,7 +65,23 @@ def _trace_back(p: Problem, s: Scratch, now: Plans, last: int) -> None:
         visit.vehicle, visit.trip, visit.charger = number, label.trip, label.charger
         visit.variant, visit.from_kwh = label.variant, label.kwh
         visit.start, visit.end, visit.to_kwh = after.start, after.end, after.to_kwh
+        visit.first_draw = vehicle.first_draw + label.draws
+        visit.end_draw = vehicle.first_draw + after.draws
+        if label.charger != NONE and at < vehicle.first_visit + plan.visits - 1:
+            given = visit.start, visit.end, visit.to_kwh, after.level
+            _, _, visit.money, count = pour(p, calendar, s, label, *given)
+            visit.end_draw = min(visit.end_draw, visit.first_draw + count)
+            for n in range(visit.end_draw - visit.first_draw):
+                now.draws[visit.first_draw + n] = s.draws[n]
         after, label = label, s.labels[label.parent]
+
+
+@helper
+def _book(p: Problem, calendar: Calendar, now: Plans, visit: Any, sign: int) -> None:
+    take(calendar, visit.charger, visit.start, visit.end, sign)
+    site = p.chargers[visit.charger].site
+    for draw in now.draws[visit.first_draw : visit.end_draw if site != NONE else 0]:
+        take(calendar, site, draw.start, draw.end, sign * watts(draw))
 
 
 @kernel
@@ -75,7 +93,7 @@ def enter(p: Problem, calendar: Calendar, now: Plans, number: int, sign: int) ->
         if visit.charger == NONE:
             continue
         charger = p.chargers[visit.charger]
-        book(calendar, charger.site, p.pieces[vehicle.type, visit.charger], visit, sign)
+        _book(p, calendar, now, visit, sign)
         if sign > 0:
             visit.before, visit.after = NONE, now.first_stop[charger.cluster]
         if visit.after != NONE:

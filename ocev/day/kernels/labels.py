@@ -12,24 +12,31 @@ import numpy as np
 
 from ocev.day.kernels import heap
 from ocev.day.kernels.estimates import AHEAD
-from ocev.day.kernels.records import VARIANTS, Problem
+from ocev.day.kernels.records import DRAW, VARIANTS, Problem
 from ocev.fleet.kernels.records import NONE, TINY, record
 from ocev.transport.kernels.compile import helper
 
 # The vehicle arrives at `time`, and may not leave before it is `ready`. `cost` runs to the later of
-# the two. `start`, `end` and `to_kwh` are of the stop at the `parent`. `next` is in the same list.
+# the two. `level`, `start`, `end` and `to_kwh` are of the stop at the `parent`. `next` is in the
+# same list. `visits` and `draws` are counts so far.
 LABEL = record(
-    "trip charger parent variant next visits dominated", "time ready kwh cost start end to_kwh"
+    "trip charger parent variant next visits draws dominated level",
+    "time ready kwh cost start end to_kwh",
 )
 # An arc's time window: leaving at t, the vehicle is there at max(earliest, t + delay), and it must
 # leave by `latest`. It `needs` so many kWh on leaving, and more than `useful` would never be used.
 ARC = record("trip charger variant stays", "earliest delay latest minutes used needs useful")
-STOP = record("", "start end to_kwh cost")
+STOP = record("level draws", "start end to_kwh cost")
 # Plan the first `trips` of a `vehicle` for less than `upper_bound`, trying `width` chargers on each
 # and making at most `budget` labels. `weight` multiplies the heuristic estimate. The search counts
 # its `labels`, those `queued`, and its `work`, and leaves the last label of its answer in `best`.
-QUERY = record("vehicle trips width budget labels queued best work", "upper_bound weight")
+# A standing vehicle at a site with a limit may take `stretch` times as long as it must, and if
+# it is `blind` it does not look at the prices meanwhile.
+QUERY = record(
+    "vehicle trips width budget labels queued best work blind", "upper_bound weight stretch"
+)
 MAX_STOPS = 64  # tried from one label
+_MAX_DRAWS = 96  # of one stop, besides those for its curve
 _ALIKE = 1e-3  # minutes: a label does not escape being dominated by its tie-breaks
 
 
@@ -41,6 +48,7 @@ class Scratch(NamedTuple):
     arcs: np.ndarray
     so_far: np.ndarray  # by variant: the part that the arcs being listed have in common
     stops: np.ndarray
+    draws: np.ndarray
     ahead: np.ndarray  # by trip of the vehicle
 
 
@@ -54,6 +62,7 @@ def new_scratch(p: Problem, labels: int) -> Scratch:
         arcs=np.zeros(VARIANTS * (trips * chargers + 2), ARC),
         so_far=np.zeros(VARIANTS, ARC),
         stops=np.zeros(MAX_STOPS + 1, STOP),
+        draws=np.zeros(_MAX_DRAWS + p.pieces.shape[2], DRAW),
         ahead=np.zeros(trips + 1, AHEAD),
     )
 

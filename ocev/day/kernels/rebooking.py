@@ -11,14 +11,15 @@ import numpy as np
 
 from ocev.day.kernels.booking import BOOK, CANCEL, SHORTLIST, UNSERVED, enter, plan_vehicle
 from ocev.day.kernels.labels import Scratch
-from ocev.day.kernels.records import PLAN, VISIT, Plans, Problem
+from ocev.day.kernels.records import DRAW, PLAN, VISIT, Plans, Problem
 from ocev.fleet.kernels.calendar import Calendar
 from ocev.fleet.kernels.records import NONE, ONE, TINY
 from ocev.transport.kernels.compile import helper, kernel
-from ocev.transport.kernels.tracing import uniform
+from ocev.transport.kernels.tracing import below, uniform
 
 _MAX_GROUP = 16
 _LABELS = 1500
+_HASTY, _BLIND = 0.7, 0.3  # shares of the groups, and of the rest
 
 
 class Group(NamedTuple):
@@ -28,15 +29,18 @@ class Group(NamedTuple):
     keys: np.ndarray  # to sort them by
     plans: np.ndarray
     visits: np.ndarray  # (vehicles, the most visits of a vehicle)
+    draws: np.ndarray  # likewise
 
 
 def new_group(p: Problem) -> Group:
     most = int((p.vehicles["end_visit"] - p.vehicles["first_visit"]).max())
+    draws = int((p.vehicles["end_draw"] - p.vehicles["first_draw"]).max())
     return Group(
         vehicles=np.zeros(_MAX_GROUP, np.int64),
         keys=np.zeros(_MAX_GROUP),
         plans=np.zeros(_MAX_GROUP, PLAN),
         visits=np.zeros((_MAX_GROUP, most), VISIT),
+        draws=np.zeros((_MAX_GROUP, draws), DRAW),
     )
 
 
@@ -57,8 +61,10 @@ def improve(
     enough, query.width, query.budget = query.work + work, SHORTLIST, _LABELS
     while query.work < enough:
         query.work += 50
-        size = _gather(p, now, alone, group, active[_below(state, len(active))], state)
+        size = _gather(p, now, alone, group, active[below(state, len(active))], state)
         allowed, done = 0.0, 0
+        if len(calendar.size) > len(p.chargers):
+            _choose_manner(query, state)
         for n in range(size):
             allowed += _regret(now, alone, group.vehicles[n])
             enter(p, calendar, now, group.vehicles[n], CANCEL)
@@ -79,6 +85,13 @@ def improve(
 
 
 @helper
+def _choose_manner(query: Any, state: np.ndarray) -> None:
+    """Haste frees the plugs, and leisure the power. Either may be what a site lacks."""
+    query.stretch = 1.0 if uniform(state) < _HASTY else 1 / uniform(state)
+    query.blind = query.stretch > 1 and uniform(state) < _BLIND
+
+
+@helper
 def _regret(now: Plans, alone: Plans, number: int) -> float:
     """What a vehicle loses by the others."""
     plan, best = now.plans[number], alone.plans[number]
@@ -91,17 +104,17 @@ def _gather(
 ) -> int:
     """List the seed and those that charge near it, or where it would like to, in a new order."""
     group.vehicles[0], size = seed, ONE
-    wanted = 2 + _below(state, 1 + _below(state, _MAX_GROUP - 1))
-    anchors = 1 + _below(state, 3)
+    wanted = 2 + below(state, 1 + below(state, _MAX_GROUP - 1))
+    anchors = 1 + below(state, 3)
     for anchor in range(anchors):
-        owner = seed if anchor < 2 else group.vehicles[_below(state, size)]
+        owner = seed if anchor < 2 else group.vehicles[below(state, size)]
         charger, time = _some_stop(p, now if (anchor + anchors) % 2 else alone, owner, state)
         if charger == NONE:
             charger, time = _some_stop(p, alone, owner, state)
-        if _below(state, 4) == 0:
-            trip = p.vehicles[owner].first_trip + _below(state, p.vehicles[owner].trips)
+        if below(state, 4) == 0:
+            trip = p.vehicles[owner].first_trip + below(state, p.vehicles[owner].trips)
             if p.trips[trip].options:
-                charger = p.options[trip, _below(state, min(p.trips[trip].options, 5))]
+                charger = p.options[trip, below(state, min(p.trips[trip].options, 5))]
                 time = time if p.vehicles[owner].trips == 1 else p.trips[trip].depart
         if charger != NONE:
             end = size + max((wanted - size) // (anchors - anchor), 1)
@@ -153,7 +166,7 @@ def _some_stop(p: Problem, plans: Plans, number: int, state: np.ndarray) -> tupl
     for at in range(vehicle.first_visit, vehicle.first_visit + plans.plans[number].visits):
         visit = plans.visits[at]
         seen += visit.charger != NONE
-        if visit.charger != NONE and _below(state, seen) == 0:
+        if visit.charger != NONE and below(state, seen) == 0:
             charger, time = visit.charger, visit.start
     return charger, time
 
@@ -172,8 +185,8 @@ def _save(p: Problem, now: Plans, group: Group, n: int, saving: bool) -> None:
             group.visits[n, at] = now.visits[first + at]
         else:
             now.visits[first + at] = group.visits[n, at]
-
-
-@helper
-def _below(state: Any, count: int) -> int:
-    return int(uniform(state) * count)
+        for draw in range(group.visits[n, at].first_draw, group.visits[n, at].end_draw):
+            if saving:
+                group.draws[n, draw - p.vehicles[number].first_draw] = now.draws[draw]
+            else:
+                now.draws[draw] = group.draws[n, draw - p.vehicles[number].first_draw]

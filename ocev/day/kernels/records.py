@@ -18,17 +18,23 @@ VARIANTS = 3
 MINUTES, KM = 0, 1  # the last axis of a table of legs
 
 VEHICLE = record(
-    "type first_trip trips first_visit end_visit",
+    "type first_trip trips first_visit end_visit first_draw end_draw",
     "start_kwh battery kwh_per_km fastest_kw",
 )
 # `reserve` is at least the floor. `options` counts the chargers worth trying.
 TRIP = record("origin destination options", "depart deadline dwell reserve")
 # `site` is a row of the calendar, or NONE. Chargers that share a site share a `cluster`.
-CHARGER = record("place site tariff cluster", "")
-# From `time` on a kWh costs `price`; `total` is the integral of the price up to then.
-PERIOD = record("", "time price total")
+# `watts` is the most that its site ever allows, or without one the charger's own.
+CHARGER = record("place site tariff cluster watts", "")
+# From `time` on a kWh costs `price`. `rank` counts the tariff's lower prices.
+PERIOD = record("rank", "time price")
 # `variant` is that of the legs since the visit before. A cluster's stops form a linked list.
-VISIT = record("vehicle trip charger variant before after", "start end from_kwh to_kwh")
+# It holds its plug from `start` to `end`. Only a stop whose power is managed has draws.
+VISIT = record(
+    "vehicle trip charger variant before after first_draw end_draw",
+    "start end from_kwh to_kwh money",
+)
+DRAW = record("", "start end kw")
 # How many trips are `served`, by how many `visits`, at what `cost`.
 PLAN = record("served visits", "cost")
 
@@ -46,9 +52,12 @@ class Problem(NamedTuple):
     stop_minutes: float
     floor_kwh: float
     lowest_price: float
+    unstaffed_from: float
+    unstaffed_minutes: float
 
 
 class Plans(NamedTuple):
     plans: np.ndarray  # by vehicle
     visits: np.ndarray
+    draws: np.ndarray
     first_stop: np.ndarray  # by cluster: a visit, or NONE

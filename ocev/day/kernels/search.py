@@ -33,6 +33,7 @@ def search(p: Problem, calendar: Calendar, s: Scratch) -> int:
         s.first_label[n, :] = NONE
     first = s.labels[0]
     first.trip, first.charger, first.parent, first.visits = 0, NONE, NONE, 0
+    first.draws = 0
     first.time, first.ready = 0.0, p.trips[vehicle.first_trip].depart
     first.kwh, first.cost, first.dominated = vehicle.start_kwh, 0.0, False
     query.labels, query.best = 1, NONE
@@ -56,7 +57,7 @@ def _extend_in_all_ways(p: Problem, calendar: Calendar, s: Scratch, number: int)
     if label.charger == NONE:
         passing = s.stops[0]
         passing.start = passing.end = label.time
-        passing.to_kwh, passing.cost = label.kwh, 0.0
+        passing.to_kwh, passing.cost, passing.draws = label.kwh, 0.0, 0
         for arc in arcs:
             _extend(p, s, number, passing, arc)
     elif len(arcs):
@@ -76,6 +77,7 @@ def _extend(p: Problem, s: Scratch, parent: int, stop: Any, arc: Any) -> None:
     vehicle, leave = p.vehicles[query.vehicle], max(stop.end, before.ready)
     is_full = query.labels >= len(s.labels)
     too_many = before.visits + 2 > vehicle.end_visit - vehicle.first_visit
+    too_many |= before.draws + stop.draws > vehicle.end_draw - vehicle.first_draw
     if leave > arc.latest + 2 * TINY or is_full or too_many:
         return
     number = query.labels
@@ -83,6 +85,7 @@ def _extend(p: Problem, s: Scratch, parent: int, stop: Any, arc: Any) -> None:
     label.trip, label.charger, label.variant = arc.trip, arc.charger, arc.variant
     label.parent, label.visits = parent, before.visits + 1
     label.start, label.end, label.to_kwh = stop.start, stop.end, stop.to_kwh
+    label.level, label.draws = stop.level, before.draws + stop.draws
     label.kwh = stop.to_kwh - arc.used
     label.cost = before.cost + stop.cost + arc.minutes
     label.time = label.ready = max(arc.earliest, leave + arc.delay)

@@ -12,12 +12,22 @@ from typing import Any
 
 import numpy as np
 
-from ocev.day.kernels.charging import bill, earliest_start, period_at, room_until
+from ocev.day.kernels.charging import (
+    ALL,
+    attended,
+    earliest_start,
+    highest_level,
+    kwh_at,
+    period_at,
+    pour,
+    time_at,
+    type_of,
+)
 from ocev.day.kernels.labels import MAX_STOPS, Scratch
 from ocev.day.kernels.records import Problem
-from ocev.fleet.kernels.calendar import Calendar
+from ocev.fleet.kernels.calendar import Calendar, free_until
 from ocev.fleet.kernels.curves import kwh_after, minutes_to
-from ocev.fleet.kernels.records import NONE, TINY, ZERO
+from ocev.fleet.kernels.records import NONE, ONE, TINY, ZERO
 from ocev.transport.kernels.compile import helper, kernel
 
 PER_STOP, PER_KWH = 1e-4, 1e-7  # tie-breaks, in minutes
@@ -35,26 +45,28 @@ def stops_for_any_arc(
     latest, useful = -math.inf, 0.0
     for arc in arcs:
         latest, useful = max(latest, arc.latest), max(useful, arc.useful)
-    pieces = p.pieces[_type(p, s), label.charger]
-    charger, count = p.chargers[label.charger], ZERO
-    periods, enough = p.tariffs[charger.tariff], min(useful, pieces[-1].kwh) - 1e-6
+    pieces = p.pieces[type_of(p, s), label.charger]
+    count = ZERO
+    periods, enough = p.tariffs[_heeded(p, s, label)], min(useful, pieces[-1].kwh) - 1e-6
     for at in range(1, len(pieces)):
         if pieces[at - 1].kwh < pieces[at].kwh < useful:
             count = _add_reaching(p, calendar, s, label, pieces[at].kwh, latest, count)
     start = _plugged_in(p, label)
-    little = _kwh_by(pieces, label, 0.0, _SHORTEST_FILL)
+    little = kwh_after(pieces, minutes_to(pieces, label.kwh) + (_SHORTEST_FILL - 0.1 * TINY))
     for _ in range(_GAPS if little > label.kwh else 0):
-        start = _start(p, calendar, label, pieces, little, start, latest)
+        start = earliest_start(p, calendar, s, label, little, start, latest)
         if start == math.inf:
             break
-        room = room_until(calendar, label.charger, charger.site, pieces, label.kwh, start)
+        full = time_at(p, calendar, s, label, start, pieces[-1].kwh)
+        room = min(full, free_until(calendar, label.charger, start, ONE, full))
         period = min(period_at(periods, start) + 1, len(periods) - 1)
         change = periods[period].time if periods[period].time > start else math.inf
         for end in (room, change, label.ready):
-            target = _kwh_by(pieces, label, start, end)
-            if start < end <= min(room, latest) and label.kwh + 1e-6 < target < enough:
-                count = _add(p, s, label, target, start, count)
-        if _kwh_by(pieces, label, start, room) >= enough:
+            if start < end <= min(room, latest):
+                target = kwh_at(p, calendar, s, label, start, end)
+                if label.kwh + 1e-6 < target < enough:
+                    count = _add(p, calendar, s, label, target, start, count)
+        if kwh_at(p, calendar, s, label, start, room) >= enough:
             room = math.inf  # this gap is long enough for anything
         start = min(room, change)
     return count
@@ -70,12 +82,10 @@ def stops_for_one_arc(
     count = _add_reaching(p, calendar, s, label, arc.needs, arc.latest, count)
     if arc.charger == NONE:
         return count
-    for piece in p.pieces[_type(p, s), arc.charger]:
+    for piece in p.pieces[type_of(p, s), arc.charger]:
         if piece.kw > 0 and arc.needs < piece.kwh + arc.used < arc.useful:
             count = _add_reaching(p, calendar, s, label, piece.kwh + arc.used, arc.latest, count)
-    in_time = _kwh_by(
-        p.pieces[_type(p, s), label.charger], label, _plugged_in(p, label), arc.latest
-    )
+    in_time = kwh_at(p, calendar, s, label, _plugged_in(p, label), arc.latest)
     for target in (in_time, _enough_with_standing(p, s, label, arc)):
         if arc.needs < target < arc.useful:
             count = _add_reaching(p, calendar, s, label, target, arc.latest, count)
@@ -83,8 +93,11 @@ def stops_for_one_arc(
 
 
 @helper
-def _type(p: Problem, s: Scratch) -> int:
-    return p.vehicles[s.query[0].vehicle].type
+def _heeded(p: Problem, s: Scratch, label: Any) -> int:
+    """The tariff by which a stop is timed."""
+    charger = p.chargers[label.charger]
+    is_blind = s.query[0].blind and charger.site != NONE and label.time < label.ready
+    return 0 if is_blind else charger.tariff
 
 
 @helper
@@ -94,18 +107,12 @@ def _plugged_in(p: Problem, label: Any) -> float:
 
 
 @helper
-def _kwh_by(pieces: np.ndarray, label: Any, start: float, end: float) -> float:
-    minutes = min(end - start - 0.1 * TINY, 1e9)
-    return kwh_after(pieces, minutes_to(pieces, label.kwh) + minutes)
-
-
-@helper
 def _enough_with_standing(p: Problem, s: Scratch, label: Any, arc: Any) -> float:
     """The charge to leave with, if standing at the next stop and later origins does the rest."""
     trip = p.trips[p.vehicles[s.query[0].vehicle].first_trip + arc.trip]
     if arc.trip == label.trip or p.chargers[arc.charger].place != trip.origin:
         return 0.0
-    here, there = p.pieces[_type(p, s), label.charger], p.pieces[_type(p, s), arc.charger]
+    here, there = p.pieces[type_of(p, s), label.charger], p.pieces[type_of(p, s), arc.charger]
     wanted = minutes_to(there, min(s.ahead[arc.trip].with_standing, there[-1].kwh))
     target = arc.needs
     for _ in range(24):  # charging for longer here shortens the stand there
@@ -118,43 +125,22 @@ def _enough_with_standing(p: Problem, s: Scratch, label: Any, arc: Any) -> float
     return target
 
 
-@helper
-def _start(
-    p: Problem,
-    calendar: Calendar,
-    label: Any,
-    pieces: np.ndarray,
-    kwh: float,
-    time: float,
-    latest: float,
-) -> float:
-    """The first start from `time` at which the calendar has room to charge to `kwh`."""
-    site = p.chargers[label.charger].site
-    start = earliest_start(calendar, label.charger, site, pieces, label.kwh, kwh, time, latest)
-    allowed = max(label.time, label.ready) + p.stop_minutes
-    if label.ready <= start < allowed:
-        return earliest_start(
-            calendar, label.charger, site, pieces, label.kwh, kwh, allowed, latest
-        )
-    return start
-
-
 @kernel
 def _add_reaching(
     p: Problem, calendar: Calendar, s: Scratch, label: Any, target: float, latest: float, count: int
 ) -> int:
     """Add the earliest stop that reaches `target` by `latest`, and a later one if it is cheaper."""
-    tariff, pieces = p.chargers[label.charger].tariff, p.pieces[_type(p, s), label.charger]
+    tariff, pieces = _heeded(p, s, label), p.pieces[type_of(p, s), label.charger]
     if not label.kwh + TINY < target <= pieces[-1].kwh + TINY or count > MAX_STOPS - 4:
         return count
     target = min(target, pieces[-1].kwh)
     duration = minutes_to(pieces, target) - minutes_to(pieces, label.kwh)
     latest += TINY - duration
-    first = _start(p, calendar, label, pieces, target, _plugged_in(p, label), latest)
+    first = earliest_start(p, calendar, s, label, target, _plugged_in(p, label), latest)
     if first == math.inf:
         return count
-    count = _add(p, s, label, target, first, count)
-    if not tariff:
+    before, count = count, _add(p, calendar, s, label, target, first, count)
+    if not tariff or count == before:
         return count
     best, when = s.stops[count - 1].cost - 1e-6, math.inf
     slack = label.ready - duration - first  # of free standing
@@ -174,21 +160,40 @@ def _add_reaching(
         else:
             break
         if first < start <= latest:
-            start = _start(p, calendar, label, pieces, target, start, latest)
-            if start < math.inf:
-                _add(p, s, label, target, start, count)
-                if s.stops[count].cost < best:
-                    best, when = s.stops[count].cost - 1e-6, start
-    return _add(p, s, label, target, when, count) if when < math.inf else count
+            start = earliest_start(p, calendar, s, label, target, start, latest)
+            fits = start < math.inf and _add(p, calendar, s, label, target, start, count) > count
+            if fits and s.stops[count].cost < best:
+                best, when = s.stops[count].cost - 1e-6, start
+    return _add(p, calendar, s, label, target, when, count) if when < math.inf else count
 
 
 @kernel
-def _add(p: Problem, s: Scratch, label: Any, target: float, start: float, count: int) -> int:
-    stop, pieces = s.stops[min(count, MAX_STOPS)], p.pieces[_type(p, s), label.charger]
-    end = start + (minutes_to(pieces, target) - minutes_to(pieces, label.kwh))
-    money = bill(p.tariffs[p.chargers[label.charger].tariff], pieces, label.kwh, start, end)
-    stop.start, stop.end, stop.to_kwh = start, end, target
-    stop.cost = max(end, label.ready) - max(label.time, label.ready) + money
-    stop.cost += PER_STOP + PER_KWH * (target - label.kwh)
+def _add(
+    p: Problem, calendar: Calendar, s: Scratch, label: Any, target: float, start: float, count: int
+) -> int:
+    """A vehicle that keeps its plug for longer than it must spreads its charge over that time."""
+    stop, charger = s.stops[min(count, MAX_STOPS)], p.chargers[label.charger]
+    end = held = time_at(p, calendar, s, label, start, target)
     s.query[0].work += 4
+    if charger.site != NONE and s.query[0].stretch > 1 and end < label.ready:
+        held = min(start + s.query[0].stretch * (end - start), label.ready)
+        held = min(held, free_until(calendar, label.charger, start, ONE, held))
+    held = attended(p, label, max(held, end))
+    is_taken = held > end and free_until(calendar, label.charger, start, ONE, held) < math.inf
+    if is_taken or end == math.inf:
+        return count
+    stop.level, stop.draws, money = ALL, 0, 0.0
+    if held > end + 1e-6:
+        stop.level = highest_level(p, calendar, s, label, start, held, target)
+    is_managed = charger.site != NONE or stop.level != ALL
+    if is_managed or charger.tariff:
+        last, _, money, draws = pour(p, calendar, s, label, start, held, target, stop.level)
+        if is_managed and draws:
+            first = s.draws[0].start
+            if first < label.ready and attended(p, label, first) == first:
+                start = first
+            stop.draws, held = draws, attended(p, label, last)
+    stop.start, stop.end, stop.to_kwh = start, held, target
+    stop.cost = max(held, label.ready) - max(label.time, label.ready) + money
+    stop.cost += PER_STOP + PER_KWH * (target - label.kwh)
     return min(count + 1, MAX_STOPS)

@@ -34,7 +34,7 @@ def new_calendar(rows: list[tuple[list[float], list[int]]], bookings: int) -> Ca
 
 
 @helper
-def _find(calendar: Calendar, row: int, time: float) -> int:
+def step_at(calendar: Calendar, row: int, time: float) -> int:
     low, high = 0, calendar.size[row]
     while high - low > 1:
         middle = (low + high) // 2
@@ -48,7 +48,7 @@ def _find(calendar: Calendar, row: int, time: float) -> int:
 @helper
 def free_until(calendar: Calendar, row: int, start: float, amount: int, horizon: float) -> float:
     """How long from `start` there is room for an amount, looking no further than `horizon`."""
-    for at in range(_find(calendar, row, start), calendar.size[row]):
+    for at in range(step_at(calendar, row, start), calendar.size[row]):
         if calendar.times[row, at] >= horizon:
             break
         if calendar.room[row, at] < amount:
@@ -59,7 +59,7 @@ def free_until(calendar: Calendar, row: int, start: float, amount: int, horizon:
 @helper
 def free_from(calendar: Calendar, row: int, start: float, amount: int) -> float:
     """The first time from `start` at which there is room for an amount."""
-    for at in range(_find(calendar, row, start), calendar.size[row]):
+    for at in range(step_at(calendar, row, start), calendar.size[row]):
         if calendar.room[row, at] >= amount:
             return max(calendar.times[row, at], start)
     return math.inf
@@ -80,7 +80,7 @@ def take(calendar: Calendar, row: int, start: float, end: float, amount: int) ->
 
 @helper
 def _split(calendar: Calendar, row: int, time: float) -> int:
-    at = _find(calendar, row, time)
+    at = step_at(calendar, row, time)
     if calendar.times[row, at] == time:
         return at
     for later in range(calendar.size[row], at, -1):

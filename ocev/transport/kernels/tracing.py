@@ -37,6 +37,11 @@ def uniform(state: np.ndarray) -> float:
 
 
 @helper
+def below(state: np.ndarray, count: int) -> int:
+    return int(uniform(state) * count)
+
+
+@helper
 def _gumbel(state: np.ndarray) -> float:
     return -math.log(-math.log(uniform(state)))
 

@@ -1,0 +1,58 @@
+"""`ocev power`: from a table of stays to a site's load, peak and bill."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from ocev.power.power import Power
+
+
+def add_to(commands: Any) -> None:
+    parser = commands.add_parser("power", help="share a site's power among standing vehicles")
+    add = parser.add_argument
+    add("stays", metavar="STAYS", help="a table, or a folder or workbook with sites and tariffs")
+    add("--output", metavar="DIR", help="gets the tables and a chart")
+    add("--encoding", help="the code page of files that are not Unicode")
+    add_tables(parser)
+    parser.set_defaults(run=_run)
+
+
+def add_tables(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--sites", metavar="PATH", help="a table of limits and demand charges")
+    parser.add_argument("--tariffs", metavar="PATH", help="a table of prices")
+
+
+def given_tables(options: argparse.Namespace) -> dict[str, Any]:
+    from ocev.fleet.tables import REQUIRED
+    from ocev.model.table_files import as_table
+
+    paths = {name: getattr(options, name) for name in ("sites", "tariffs")}
+    return {
+        n: as_table(n, path, REQUIRED[n], options.encoding) for n, path in paths.items() if path
+    }
+
+
+def store(power: Power, output: Path) -> None:
+    from ocev.plots.power import site_load
+    from ocev.support.files import replacing
+
+    power.write(output)
+    with replacing(output / "power.png") as scratch:
+        site_load(power).savefig(scratch, dpi=120, metadata={"Software": None})
+
+
+def _run(options: argparse.Namespace) -> int:
+    from ocev.power.planner import plan_power
+    from ocev.power.stays import find_tables
+    from ocev.support.files import as_path
+
+    power = plan_power(**find_tables(options.stays, options.encoding) | given_tables(options))
+    print(power)
+    if options.output:
+        store(power, as_path(options.output))
+        print(f"The draws and a chart of the load are in {options.output}.")
+    return 0

@@ -1,0 +1,91 @@
+"""`Power`: what each standing vehicle draws, and what that asks of the grid."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ocev.errors import listed
+from ocev.support.files import PathLike, as_path, write_csv
+from ocev.support.summary import Summarised, amount
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Power(Summarised):
+    """Made by `plan_power`.
+
+    Attributes
+    ----------
+    stays
+        vehicle, arrive, leave, kwh, max_kw, site, tariff: what was asked, with times in minutes.
+    draw
+        vehicle, start_minute, end_minute, kw.
+    short
+        The stays that fall short, each with its unmet_kwh and the reason.
+    load
+        site, start_minute, end_minute, kw, other_kw, limit_kw, price_per_kwh, over 24 hours or
+        more. `kw` is the stays', and the price is the mean of the site's tariffs.
+    """
+
+    stays: pd.DataFrame
+    draw: pd.DataFrame
+    short: pd.DataFrame
+    load: pd.DataFrame
+    _sites: pd.DataFrame
+    _parts: Sequence[Any]
+    _plain: Power | None
+
+    @property
+    def bill(self) -> float:
+        """The stays' energy, plus each site's demand charge on its peak."""
+        return float(self._sites["energy_cost"].sum() + self._sites["demand_cost"].sum())
+
+    @property
+    def peak_kw(self) -> float:
+        """Other load included. For several sites, the sum of their peaks."""
+        return float(self._sites["peak_kw"].sum())
+
+    @property
+    def unmet_kwh(self) -> float:
+        return float(self.short["unmet_kwh"].sum())
+
+    @property
+    def on_arrival(self) -> Power:
+        """Had each vehicle drawn its `max_kw` from its arrival on, whatever the site's limit."""
+        return self._plain or self
+
+    @property
+    def sites(self) -> pd.DataFrame:
+        """site, peak_kw, kwh, energy_cost, demand_cost, least_limit_kw."""
+        return self._sites.assign(least_limit_kw=[part.least_limit_kw for part in self._parts])
+
+    @property
+    def least_limit_kw(self) -> float:
+        """The least connection under which no stay lacks for power. For several sites, the sum."""
+        return float(self.sites["least_limit_kw"].sum())
+
+    def write(self, folder: PathLike) -> None:
+        """Write power_draw.csv, power_load.csv, power_short.csv and power_sites.csv."""
+        for name in ("draw", "load", "short", "sites"):
+            write_csv(getattr(self, name), as_path(folder) / f"power_{name}.csv")
+
+    def _facts(self) -> dict[str, str]:
+        plain, sites = self.on_arrival, self.sites
+        least = [
+            f"{kw:,.1f} kW" + f" at {name}" * (len(sites) > 1 and name != "")
+            for name, kw in sites[["site", "least_limit_kw"]].head(8).to_numpy()
+        ]
+        facts = {
+            "stays": f"{len(self.stays):,}, which take {sites['kwh'].sum():,.0f} kWh",
+            "least connection": ", ".join(least) + ", ..." * (len(sites) > 8) or "none",
+            "peak": f"{self.peak_kw:,.1f} kW; {plain.peak_kw:,.1f} if each charges on arrival",
+        }
+        if self.bill or plain.bill:
+            facts["bill"] = f"{amount(self.bill)}; {amount(plain.bill)} if each charges on arrival"
+        for reason, own in self.short.groupby("reason"):
+            who = listed(own["vehicle"].unique())
+            facts[f"short, by {reason}"] = f"{own['unmet_kwh'].sum():,.1f} kWh, of {who}"
+        return facts
