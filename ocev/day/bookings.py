@@ -10,6 +10,7 @@ from ocev.day.day import Day
 from ocev.day.kernels import booking, labels, rebooking, records
 from ocev.day.kernels.records import Plans
 from ocev.day.setting import Setting
+from ocev.fleet.kernels.calendar import Calendar
 from ocev.fleet.kernels.records import NONE
 
 _LABELS_ALONE, _LABELS_TO_BOOK = 60_000, 6000
@@ -27,6 +28,9 @@ class Bookings:
     active
         The vehicles that charge when alone. The others have nothing to gain or to give.
     """
+
+    now: Plans
+    calendar: Calendar
 
     def __init__(self, setting: Setting, plugs: np.ndarray, width: int | None = None) -> None:
         """`width` is how many chargers a trip tries when alone; by default all."""
@@ -63,7 +67,8 @@ class Bookings:
 
         In turn, the first take all the power and the last are left too little time.
         """
-        if not self.setting.sites or self.total() <= self.total(self.alone) + 1e-6:
+        is_limited = self.setting.may_bind(self.plugs).any()
+        if not is_limited or self.total() <= self.total(self.alone) + 1e-6:
             return
         before, cost = (self.now, self.calendar), self.total()
         self._cancel_all()
@@ -74,7 +79,7 @@ class Bookings:
     def _cancel_all(self) -> None:
         self.calendar = self.setting.calendar(self.plugs)
         plans, visits = map(_copy, self.alone[:2])
-        self.now: Plans = self._no_plans()._replace(plans=plans, visits=visits)
+        self.now = self._no_plans()._replace(plans=plans, visits=visits)
         self.now.plans[self.active] = 0
 
     @property

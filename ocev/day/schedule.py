@@ -57,8 +57,8 @@ class Schedule(Summarised):
         id, vehicle, node, kw, start_minute, end_minute, kwh. `id` is the trip that the stop is part
         of, or precedes, and `kw` is the charger's.
     draws
-        id, vehicle, start_minute, end_minute, kw: the power of each stop at a site with a limit, or
-        in unstaffed hours. A stop with no rows here draws all that it may from its start.
+        id, vehicle, start_minute, end_minute, kw: the power of the stops that are managed, under a
+        limit or in unstaffed hours. A stop with no rows here draws all that it may.
     routes
         id, vehicle, minute, from, to: each link in order, with the minute of entering it.
     mean_minutes

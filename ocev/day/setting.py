@@ -97,11 +97,13 @@ class Setting:
         fastest = self.pieces["kw"][:, open_ones].max(axis=(1, 2), initial=1e-6)
         vehicles["fastest_kw"] = fastest[vehicles["type"]]
         used = self.tariffs[np.unique(self.charger_records["tariff"][open_ones])]
+        chargers, free = self.charger_records.copy(), ~self.may_bind(plugs)
+        chargers["site"][free], chargers["cluster"][free] = NONE, chargers["place"][free]
         first, last = read_hours("unstaffed", self.day.unstaffed)
         return Problem(
             vehicles=vehicles,
             trips=trips,
-            chargers=self.charger_records,
+            chargers=chargers,
             options=np.ascontiguousarray(open_ones[order], np.int32),
             direct=self.direct,
             toward=self.toward,
@@ -115,11 +117,18 @@ class Setting:
             unstaffed_minutes=last - first,
         )
 
+    def may_bind(self, plugs: np.ndarray) -> np.ndarray:
+        """By charger, whether its site's plugs could draw more than the limit."""
+        site = np.maximum(self.charger_records["site"] - len(plugs), -1)
+        watts = np.ceil(1000 * self.chargers["kw"].to_numpy(float)) * plugs
+        lowest = np.array([*(min(row[1][:-1], default=0) for row in self.limits), np.inf])
+        return np.bincount(site + 1, watts)[site + 1] > lowest[site]
+
     def calendar(self, plugs: np.ndarray) -> Calendar:
         """An empty day, with space for every stop to be at one charger."""
         most = max(self.vehicles[column].max(initial=0) for column in ("end_visit", "end_draw"))
-        rows = [([-np.inf, self.horizon], [count, 0]) for count in plugs] + self.limits
-        return new_calendar(rows, int(most))
+        rows = [([-np.inf, self.horizon], [count, 0]) for count in plugs]
+        return new_calendar(rows + self.limits * bool(self.may_bind(plugs).any()), int(most))
 
     def _tariffs(self) -> np.ndarray:
         self.tariff_names = ["", *sorted(set(self.chargers["tariff"]) - {""})]

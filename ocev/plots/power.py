@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 
 from ocev.day import reports
 from ocev.fleet import periods
+from ocev.fleet.times import DAY, clock
 from ocev.plots.day import hours_around
-from ocev.plots.style import BLACK, ORANGE, RED, SKY, clock_axis, panels, plain, styled
+from ocev.plots.style import BLACK, BLUE, RED, SKY, clock_axis, panels, plain, styled
 
 if TYPE_CHECKING:
     from ocev.day.schedule import Schedule
@@ -103,9 +104,12 @@ def site_load(
         shown.stairs(ax, load["kw"] + load["other_kw"], end, "planned", fill=True, color=SKY)
         if load["other_kw"].any():
             shown.stairs(ax, load["other_kw"], end, "other load", fill=True, color="0.75")
-        shown.stairs(ax, other["kw"] + other["other_kw"], end, "on arrival", color=ORANGE)
+        shown.stairs(ax, other["kw"] + other["other_kw"], end, "on arrival", color=BLUE)
         least = pd.Series([table["least_limit_kw"][name]], [start])
         shown.stairs(ax, least, end, "least connection", color=BLACK, ls=":")
         shown.stairs(ax, load["limit_kw"], end, "limit", color=BLACK, ls="--")
         shown.prices(ax, [load["price_per_kwh"]] * bool(load["price_per_kwh"].any()), end)
-    return shown.finish(start, end)
+    figure = shown.finish(start, end)
+    for ax, _ in shown.named if end - start < 2 * DAY else ():
+        ax.xaxis.set_major_formatter(lambda minute, _: clock(minute % DAY))
+    return figure

@@ -52,7 +52,10 @@ class Trial:
         """First come, first served."""
         bookings = self.alone(layout)
         bookings.book_in_turn(_LABELS)
-        if (bookings.now.plans["served"] < bookings.alone.plans["served"]).any():
+        limited, stops = self.setting.may_bind(bookings.plugs), bookings.stops(bookings.alone)
+        sharing = len(np.unique(stops["vehicle"][limited[stops["charger"]]]))
+        drops = (bookings.now.plans["served"] < bookings.alone.plans["served"]).any()
+        if drops and sharing <= 2 * bookings.plugs[limited].sum():  # else it is plugs that lack
             bookings.book_evenly(_LABELS)
         return self._outcome(bookings, None)
 

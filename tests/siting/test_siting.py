@@ -66,8 +66,9 @@ def test_a_layout_for_several_days_serves_each():
 
 
 def test_a_sites_limit_and_a_tariff_steer_the_choice():
-    day = TWO.replace(sites={"site": ["s"], "limit_kw": [100]})
-    assert ocev.site_chargers(day, AT_B.assign(site="s"), 999).chargers["kw"].tolist() == [30]
+    day = TWO.replace(sites={"site": ["s"], "limit_kw": [10]})
+    chosen = ocev.site_chargers(day, AT_B.assign(site=["", "s"]), 999).chargers
+    assert chosen["kw"].tolist() == [30]
     day = TWO.replace(tariffs={"tariff": ["dear"], "price_per_kwh": [2]})
     chosen = ocev.site_chargers(day, AT_B.assign(tariff=["", "dear"]), 999).chargers
     assert chosen["kw"].tolist() == [30]

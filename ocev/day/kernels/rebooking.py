@@ -59,16 +59,19 @@ def improve(
     """Among the `active` vehicles, for so much `work`. `alone` has their plans on an empty day."""
     query = s.query[0]
     enough, query.width, query.budget = query.work + work, SHORTLIST, _LABELS
+    is_short = False
+    for number in active:
+        is_short |= now.plans[number].served < alone.plans[number].served
     while query.work < enough:
         query.work += 50
         size = _gather(p, now, alone, group, active[below(state, len(active))], state)
         allowed, done = 0.0, 0
-        if len(calendar.size) > len(p.chargers):
-            _choose_manner(query, state)
         for n in range(size):
             allowed += _regret(now, alone, group.vehicles[n])
             enter(p, calendar, now, group.vehicles[n], CANCEL)
             _save(p, now, group, n, True)
+        if len(calendar.size) > len(p.chargers):
+            _choose_manner(query, state, is_short)
         while done < size:
             query.vehicle = number = group.vehicles[done]
             best = alone.plans[number]
@@ -85,9 +88,9 @@ def improve(
 
 
 @helper
-def _choose_manner(query: Any, state: np.ndarray) -> None:
-    """Haste frees the plugs, and leisure the power. Either may be what a site lacks."""
-    query.stretch = 1.0 if uniform(state) < _HASTY else 1 / uniform(state)
+def _choose_manner(query: Any, state: np.ndarray, is_short: bool) -> None:
+    """Haste frees the plugs, and leisure the power. A trip that is dropped may lack either."""
+    query.stretch = 1 / uniform(state) if is_short and uniform(state) > _HASTY else 1.0
     query.blind = query.stretch > 1 and uniform(state) < _BLIND
 
 
