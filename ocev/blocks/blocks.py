@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from ocev.model.bundle import Bundle
 from ocev.model.schema import LARGEST, Column, read_column
 from ocev.model.table import Table
 from ocev.power.stays import Demand, Fleet
-from ocev.support.files import PathLike, as_path, write_csv, write_settings
+from ocev.support.files import PathLike, as_path, together, write_csv, write_settings
 from ocev.support.summary import Summarised, amount
 
 FORMAT = 1
@@ -69,10 +70,11 @@ class Blocks(Summarised, Fleet):
     def vehicles(self) -> int:
         return int(self.trips["vehicle"].nunique())
 
+    @together()
     def write(self, folder: PathLike) -> None:
         """Write trips.csv, stops.csv, and the figures as blocks.toml."""
         folder = output_folder(folder)
-        for name in ("stops", "trips"):  # trips.csv last: alone, it looks like input
+        for name in ("stops", "trips"):
             write_csv(getattr(self, name), folder / f"{name}.csv")
         figures: dict[str, Any] = {name: int(getattr(self, name)) for name in _COUNTS}
         figures |= {name: float(getattr(self, name)) for name in _FIGURES}
@@ -81,7 +83,9 @@ class Blocks(Summarised, Fleet):
     def _demand(self, sites: Any, tariffs: Any) -> Demand:
         given = {"sites": sites, "tariffs": tariffs}
         changed = {name: table for name, table in given.items() if table is not None}
-        timetable = self.timetable.replace(**changed) if changed else self.timetable
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Nothing uses the site")  # the night may
+            timetable = self.timetable.replace(**changed) if changed else self.timetable
         return night(timetable, self.trips, self.stops)
 
     def _facts(self) -> dict[str, str]:

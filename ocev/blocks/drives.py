@@ -12,7 +12,7 @@ from ocev.day.legs import Legs
 from ocev.errors import listed, suggestion, warn
 from ocev.model.table import Table, folded, label
 from ocev.places import crs, geometry
-from ocev.places.columns import MAX_SNAP_KM
+from ocev.places.columns import BESIDE_KM, MAX_SNAP_KM
 from ocev.places.network import Network
 from ocev.places.snapping import snap
 from ocev.support import machine
@@ -76,6 +76,7 @@ class Places:
         what = f"the empty drives between {count:,} places"
         machine.require_memory(_BYTES_PER_PAIR * count**2, what, "Join stops that lie together.")
         km = geometry.great_circle_km(self.xy[:, None], self.xy)
+        beside = km <= BESIDE_KM
         km = np.nan_to_num(np.where(km < SAME_PLACE_KM, 0, detour * km), nan=np.inf)
         minutes, known = 60 * km / kmh, ~np.isnan(self.xy[:, 0])
         if network is not None:
@@ -84,6 +85,7 @@ class Places:
             starts, ends = (nodes[at].ravel() for at in np.meshgrid(on, on, indexing="ij"))
             found = Legs(network, 1.0).between(starts, ends, 0).reshape(len(on), len(on), 2)
             minutes[np.ix_(on, on)], km[np.ix_(on, on)] = found[..., 0], found[..., 1]
+            minutes[beside] = km[beside] = 0  # whichever nodes they are nearest to
             known[on] = True
         np.fill_diagonal(minutes, 0)
         np.fill_diagonal(km, 0)

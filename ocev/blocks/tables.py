@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import datetime as dt
-
 import numpy as np
 import pandas as pd
 
 from ocev.errors import ScenarioError
-from ocev.fleet import tables, times
+from ocev.fleet import tables
+from ocev.fleet.dates import Dates
 from ocev.fleet.tables import NAME, POSITIVE, finish, reference, shared_columns, typed
 from ocev.fleet.times import DAY
 from ocev.model.schema import LARGEST, Column, read_column
@@ -73,16 +72,13 @@ def _require_rows(table: Table) -> None:
         raise ScenarioError(f"{table.name} has no rows. A timetable needs at least one.")
 
 
-def trips(table: Table, notes: list[str]) -> tuple[pd.DataFrame, dt.datetime | None]:
-    """Also returns the first midnight, if the times have dates."""
+def trips(table: Table, dates: Dates, notes: list[str]) -> pd.DataFrame:
     _require_rows(table)
     sizes.require_at_most(len(table), MAX_TRIPS, table.name, "trips")
     ends = _place(table, "origin") | _place(table, "destination")
-    first, last = times.read_times(table, "depart", "arrive")
-    midnight = times.first_midnight([first, last])
     frame = pd.DataFrame({"id": _names(table, "id")} | ends)
-    for column, read in (("depart", first), ("arrive", last)):
-        frame[column] = minutes = read.since(midnight)
+    for column in ("depart", "arrive"):
+        frame[column] = minutes = dates.read("trips", column).minutes
         table.refuse(np.isnan(minutes), column, "is missing a time. Fill it in.")
         outside = (minutes < 0) | (minutes > MAX_DAYS * DAY)
         table.refuse(outside, column, f"is not within {MAX_DAYS} days from the first midnight.")
@@ -92,17 +88,20 @@ def trips(table: Table, notes: list[str]) -> tuple[pd.DataFrame, dt.datetime | N
     frame["route"], frame["block"] = table.ids("route"), table.ids("block")
     frame["kwh"] = read_column(table, "kwh", Column("real", np.nan))
     finish(table, list(frame.columns), notes)
-    return frame, midnight
+    return frame
 
 
 def depots(
-    table: Table, midnight: dt.datetime | None, known: dict[str, pd.Series], notes: list[str]
+    table: Table, dates: Dates, known: dict[str, pd.Series], notes: list[str]
 ) -> pd.DataFrame:
     _require_rows(table)
     frame = pd.DataFrame({"depot": _names(table, "depot")} | _place(table, "place"))
     frame["vehicles"] = _count(table, "vehicles")
-    back_by = times.read_times(table, "back_by")[0].since(midnight)
+    back_by = dates.read("depots", "back_by").minutes
     table.refuse(back_by < 0, "back_by", "is before the first midnight.")
+    if (back_by < dates.read("trips", "depart").minutes.min()).all():
+        problem = "is before the first trip. Write a time after midnight as in 25:10."
+        table.refuse(np.ones(len(table), bool), "back_by", problem)
     frame["back_by"] = np.where(np.isnan(back_by), np.inf, back_by)
     frame["night_kw"] = read_column(table, "night_kw", Column("real", NIGHT_KW, 1e-6))
     frame = frame.assign(**shared_columns(table, {c: known[c] for c in ("site", "tariff")}))

@@ -15,12 +15,14 @@ from ocev.blocks.gtfs.trips import read_gtfs
 from ocev.errors import ScenarioError, already_told, listed
 from ocev.fleet import tables as shared
 from ocev.fleet import times
+from ocev.fleet.dates import Dates
+from ocev.fleet.supply import TIMES, Supply, dated_again
 from ocev.model import schema
 from ocev.model.bundle import Bundle
 from ocev.model.frozen import Frozen, table_copy
 from ocev.model.table_files import find_file
 from ocev.places.network import Network, checked
-from ocev.support.files import PathLike, as_path, write_csv, write_settings
+from ocev.support.files import PathLike, as_path, together, write_csv, write_settings
 from ocev.support.summary import Summarised
 
 FORMAT = 1
@@ -33,12 +35,7 @@ _TIMETABLE = Bundle(
     settings=dict.fromkeys(SETTINGS, float) | {"date": str},
     may_be_blank=["chargers", "deadheads", "curves", "sites", "tariffs"],
 )
-_TIMES = {
-    "trips": ["depart", "arrive"],
-    "depots": ["back_by"],
-    "sites": ["from", "to"],
-    "tariffs": ["from", "to"],
-}
+_TIMES = {"trips": ["depart", "arrive"], "depots": ["back_by"]} | TIMES
 
 
 class Timetable(Frozen, Summarised):
@@ -62,6 +59,7 @@ class Timetable(Frozen, Summarised):
     empty_kmh: float
     notes: tuple[str, ...]
     drives: Drives
+    _dated: dict[str, Any]
 
     trips: pd.DataFrame = table_copy("trips")
     depots: pd.DataFrame = table_copy("depots")
@@ -90,26 +88,28 @@ class Timetable(Frozen, Summarised):
     ) -> None:
         notes: list[str] = []
         network = None if network is None else checked(network, notes)
-        if isinstance(trips, str | os.PathLike) and is_feed(as_path(trips)):
+        if _is_feed(trips):
             trips = read_gtfs(trips)
         sources = trips, depots, vehicle_types, chargers, deadheads, curves, sites, tariffs
         given = {
             name: shared.as_optional_table(name, source, required)
             for (name, required), source in zip(tables.REQUIRED.items(), sources, strict=True)
         }
-        read = {"curves": shared.curves(given["curves"], notes)}
-        read["trips"], midnight = tables.trips(given["trips"], notes)
-        types = tables.vehicle_types(given["vehicle_types"], read["curves"]["curve"], notes)
-        read["vehicle_types"] = types
-        read["sites"] = shared.spans(given["sites"], "site", "limit_kw", midnight, notes)
-        read["tariffs"] = shared.spans(given["tariffs"], "tariff", "price_per_kwh", midnight, notes)
-        known = {name: read[name + "s"][name] for name in ("curve", "site", "tariff")}
-        read["depots"] = tables.depots(given["depots"], midnight, known, notes)
-        read["chargers"] = tables.chargers(given["chargers"], known, notes)
+        dates = Dates(given, _TIMES, notes)
+        supply = Supply(given, dates, notes)
+        read = {"trips": tables.trips(given["trips"], dates, notes)} | supply.frames
+        types = tables.vehicle_types(given["vehicle_types"], supply.known["curve"], notes)
+        homes = tables.depots(given["depots"], dates, supply.known, notes)
+        plugs = tables.chargers(given["chargers"], supply.known, notes)
+        read |= {"depots": homes, "vehicle_types": types, "chargers": plugs}
         read["deadheads"] = tables.deadheads(given["deadheads"], notes)
-        for name, names in known.items():
-            used = {*read["chargers"][name], *(types["curve"] if name == "curve" else ())}
-            shared.warn_of_lookalikes(name, names, used, notes)
+        supply.check_use("curve", plugs["curve"], types["curve"])
+        homes_sites = [*homes["site"], *homes["depot"].astype(str)] * bool(len(plugs))
+        supply.check_use("site", plugs["site"], homes_sites, when=" during the day")
+        supply.check_use("tariff", supply.known["tariff"])
+        supply.check_limits(plugs["site"], plugs["plugs"] * plugs["kw"])
+        supply.check_prices()
+        dates.stamp(read)
         detour = schema.number("detour", detour, above=True)
         empty_kmh = schema.number("empty_kmh", empty_kmh, above=True)
         drives = Places(given, read).drives(network, detour, empty_kmh, notes)
@@ -123,14 +123,18 @@ class Timetable(Frozen, Summarised):
             notes=tuple(notes),
             drives=drives,
             _tables=read,
+            _dated=supply.dated,
         )
 
     def replace(self, **changed: Any) -> Timetable:
         """A copy with other tables or settings, as in ``timetable.replace(chargers=None)``."""
         kept = {name: getattr(self, name) for name in ("network", *tables.REQUIRED, *SETTINGS)}
+        if not _is_feed(changed.get("trips")):
+            changed = dated_again(self, changed, tables.REQUIRED["trips"])
         with already_told(self.notes):
-            return Timetable(**kept | changed)
+            return Timetable(**kept | self._dated | changed)
 
+    @together()
     def write(self, folder: PathLike) -> None:
         """Write timetable.toml and a CSV a table, for `read_timetable`. No network is written."""
         folder = as_path(folder)
@@ -157,6 +161,10 @@ class Timetable(Frozen, Summarised):
             "plugs": plugs,
             **{f"note {number}": note for number, note in enumerate(self.notes, 1)},
         }
+
+
+def _is_feed(trips: Any) -> bool:
+    return isinstance(trips, str | os.PathLike) and is_feed(as_path(trips))
 
 
 def require_timetable(timetable: object) -> Timetable:

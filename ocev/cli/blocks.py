@@ -86,7 +86,7 @@ def _run(options: argparse.Namespace) -> int:
     from ocev.blocks.planner import plan_blocks
     from ocev.plots.blocks import block_chart
     from ocev.power.planner import plan_power
-    from ocev.support.files import replacing, write_text
+    from ocev.support.files import replacing, together, write_text
 
     output = output_folder(options.output)
     timetable, feed = _read(options)
@@ -95,22 +95,23 @@ def _run(options: argparse.Namespace) -> int:
     output.mkdir(parents=True, exist_ok=True)
     print(timetable, flush=True)
     blocks = plan_blocks(timetable, options.seed, effort=options.effort, progress=True)
-    blocks.write(output)
-    if options.depot:  # the flags as tables, to edit and to run again
-        timetable.write(output / "timetable")
-    with replacing(output / "blocks.png") as scratch:
-        block_chart(blocks).savefig(scratch, dpi=120, metadata={"Software": None})
     print(blocks, agency.verdict(timetable), sep="\n")
-    if feed:
-        text, runs = agency.new_trips_txt(feed, blocks, options.encoding)
-        write_text(output / "trips.txt", text)
-        if runs:
-            print(
-                f"{runs:,} trips are given by frequency, and have no rows of their own in "
-                "trips.txt. Their block_id there is unchanged; trips.csv has the bus of each."
-            )
     night = plan_power(blocks)
-    power.store(night, output)
+    text, runs = agency.new_trips_txt(feed, blocks, options.encoding) if feed else ("", 0)
+    with together():
+        blocks.write(output)
+        power.store(night, output)
+        if options.depot:  # the flags as tables, to edit and to run again
+            timetable.write(output / "timetable")
+        if feed:
+            write_text(output / "trips.txt", text)
+        with replacing(output / "blocks.png") as scratch:
+            block_chart(blocks).savefig(scratch, dpi=120, metadata={"Software": None})
+    if runs:
+        print(
+            f"{runs:,} trips are given by frequency, and have no rows of their own in "
+            "trips.txt. Their block_id there is unchanged; trips.csv has the bus of each."
+        )
     print(night)
     print(f"The blocks have passed their check, and are in {output}.")
     return 0

@@ -78,18 +78,20 @@ def _plan(options: argparse.Namespace) -> int:
 def _site(options: argparse.Namespace) -> int:
     from ocev.siting.candidates import find_candidates
     from ocev.siting.choice import site_chargers
-    from ocev.support.files import write_csv
+    from ocev.support.files import together, write_csv
 
     candidates = find_candidates(options.candidates, options.days[0], options.encoding)
     days, output = _read(options, options.days)
     choice = site_chargers(
         days, candidates, options.budget, options.seed, effort=options.effort, progress=True
     )
-    write_csv(choice.chargers, output / "new_chargers.csv")
+    folders = [output / f"day_{n + 1}" if len(days) > 1 else output for n in range(len(days))]
+    with together():
+        write_csv(choice.chargers, output / "new_chargers.csv")
+        for schedule, folder in zip(choice.schedules, folders, strict=True):
+            schedule.write(folder)
+            write_csv(schedule.day.chargers, folder / "all_chargers.csv")
     print(choice, choice.chargers.to_string(index=False) * bool(len(choice.chargers)), sep="\n")
-    for number, schedule in enumerate(choice.schedules, 1):
-        folder = output / f"day_{number}" if len(days) > 1 else output
-        schedule.write(folder)
-        write_csv(schedule.day.chargers, folder / "all_chargers.csv")
+    for schedule, folder in zip(choice.schedules, folders, strict=True):
         _report(schedule, folder)
     return 0

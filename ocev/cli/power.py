@@ -38,10 +38,10 @@ def given_tables(options: argparse.Namespace) -> dict[str, Any]:
 
 def store(power: Power, output: Path) -> None:
     from ocev.plots.power import site_load
-    from ocev.support.files import replacing
+    from ocev.support.files import replacing, together
 
-    power.write(output)
-    with replacing(output / "power.png") as scratch:
+    with together(), replacing(output / "power.png") as scratch:
+        power.write(output)
         site_load(power).savefig(scratch, dpi=120, metadata={"Software": None})
 
 

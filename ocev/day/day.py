@@ -10,12 +10,14 @@ from ocev.day import tables
 from ocev.errors import ScenarioError, already_told, warn
 from ocev.fleet import tables as shared
 from ocev.fleet import times
+from ocev.fleet.dates import Dates
+from ocev.fleet.supply import TIMES, Supply, dated_again, warn_of_free
 from ocev.model import schema
 from ocev.model.bundle import Bundle
 from ocev.model.frozen import Frozen, table_copy
 from ocev.places.chargers import Chargers
 from ocev.places.network import Network, checked
-from ocev.support.files import PathLike, as_path, write_csv, write_settings
+from ocev.support.files import PathLike, as_path, together, write_csv, write_settings
 from ocev.support.summary import Summarised
 
 FORMAT = 2  # 1 has no `unstaffed`, and is still written for a day without
@@ -28,7 +30,7 @@ _DAY = Bundle(
     settings=dict.fromkeys(SETTINGS, float) | {"unstaffed": str},
     may_be_blank=["chargers", "curves", "sites", "tariffs"],
 )
-_TIMES = {"trips": ["depart", "arrive_by"], "sites": ["from", "to"], "tariffs": ["from", "to"]}
+_TIMES = {"trips": ["depart", "arrive_by"]} | TIMES
 
 
 class Day(Frozen, Summarised):
@@ -57,6 +59,7 @@ class Day(Frozen, Summarised):
     floor_kwh: float
     unstaffed: str | None
     notes: tuple[str, ...]
+    _dated: dict[str, Any]
 
     trips: pd.DataFrame = table_copy("trips")
     chargers: pd.DataFrame = table_copy("chargers")
@@ -90,18 +93,19 @@ class Day(Frozen, Summarised):
             name: shared.as_optional_table(name, source, required)
             for (name, required), source in zip(tables.REQUIRED.items(), sources, strict=True)
         }
-        read = {"curves": shared.curves(given["curves"], notes)}
-        types = shared.vehicle_types(given["vehicle_types"], read["curves"]["curve"], notes)
-        read["vehicle_types"] = types
-        read["trips"], midnight = tables.trips(given["trips"], network, types, notes)
-        read["sites"] = shared.spans(given["sites"], "site", "limit_kw", midnight, notes)
-        read["tariffs"] = shared.spans(given["tariffs"], "tariff", "price_per_kwh", midnight, notes)
-        known = {name: read[name + "s"][name] for name in ("curve", "site", "tariff")}
-        read["chargers"] = tables.chargers(given["chargers"], network, known, notes)
-        shared.warn_of_gaps(read["tariffs"], notes)
-        for name, listed in known.items():
-            used = {*read["chargers"][name], *(types["curve"] if name == "curve" else ())}
-            shared.warn_of_lookalikes(name, listed, used, notes)
+        dates = Dates(given, _TIMES, notes, by_clock=unstaffed is not None)
+        supply = Supply(given, dates, notes)
+        types = shared.vehicle_types(given["vehicle_types"], supply.known["curve"], notes)
+        plugs, points = tables.chargers(given["chargers"], network, supply.known, notes)
+        duties = tables.trips(given["trips"], network, types, dates, points, notes)
+        read = {"trips": duties, "chargers": plugs, "vehicle_types": types} | supply.frames
+        supply.check_use("curve", plugs["curve"], types["curve"])
+        supply.check_use("site", plugs["site"])
+        supply.check_use("tariff", plugs["tariff"])
+        supply.check_limits(plugs["site"], plugs["plugs"] * plugs["kw"])
+        supply.check_prices()
+        warn_of_free(given["chargers"], plugs["tariff"], supply.known["tariff"], notes)
+        dates.stamp(read)
         if any(read["sites"].get("demand_charge", ())):
             warn("A day's cost leaves out the demand_charge. plan_power counts it.", notes)
         first, last = times.read_hours("unstaffed", unstaffed)
@@ -114,14 +118,16 @@ class Day(Frozen, Summarised):
             unstaffed=None if unstaffed is None else hours,
             notes=tuple(notes),
             _tables=read,
+            _dated=supply.dated,
         )
 
     def replace(self, **changed: Any) -> Day:
         """A copy with other tables or settings, as in ``day.replace(chargers=None)``."""
         kept = {name: getattr(self, name) for name in ("network", *tables.REQUIRED, *SETTINGS)}
         with already_told(self.notes):
-            return Day(**kept | changed)
+            return Day(**kept | self._dated | dated_again(self, changed, tables.REQUIRED["trips"]))
 
+    @together()
     def write(self, folder: PathLike) -> None:
         """Write day.toml and one CSV per table, for `read_day`. The network is not written."""
         folder = as_path(folder)

@@ -19,6 +19,7 @@ from ocev.day.day import Day
 from ocev.day.schedule import Schedule
 from ocev.day.tabulation import Tabulation
 from ocev.errors import ScenarioError
+from ocev.fleet.supply import warn_of_gap
 from ocev.model import schema
 from ocev.support.progress import Progress
 
@@ -93,4 +94,15 @@ def to_schedule(bookings: Bookings) -> Schedule:
         lower_bound=min(relaxation.lower_bound(tabulation.costs), cost),
     )
     check_day(day, schedule)
+    _warn_of_free_charging(bookings)
     return schedule
+
+
+def _warn_of_free_charging(bookings: Bookings) -> None:
+    """A day checks its prices up to its last trip's midnight, but a trip may run on past that."""
+    day, stops = bookings.setting.day, bookings.stops()
+    tariff = bookings.setting.chargers["tariff"].to_numpy()[stops["charger"]]
+    for name, rows in day.tariffs.groupby("tariff"):
+        own = stops[tariff == name]
+        if len(own) and not any(f"{name!r} has no price" in note for note in day.notes):
+            warn_of_gap(name, rows, own["start"], own["end"])

@@ -16,7 +16,7 @@ from ocev.model.bundle import Bundle
 from ocev.model.schema import LARGEST, Column, read_column
 from ocev.model.table import Table
 from ocev.places import crs, geometry
-from ocev.support.files import PathLike, as_path, write_csv, write_settings, write_text
+from ocev.support.files import PathLike, as_path, together, write_csv, write_settings, write_text
 from ocev.support.summary import Summarised, amount
 
 FORMAT = 2  # 1 has no draws
@@ -84,15 +84,11 @@ class Schedule(Summarised):
         """The share of the cost that a better schedule could save, at most."""
         return (self.cost - self.lower_bound) / abs(self.cost) if self.cost else 0.0
 
+    @together()
     def write(self, folder: PathLike) -> None:
         """Write a CSV for each table, the figures as schedule.toml, and routes.geojson."""
         folder = output_folder(folder)
-        for name in (
-            "routes",
-            "draws",
-            "stops",
-            "trips",
-        ):  # trips.csv last: alone, it looks like input
+        for name in ("routes", "draws", "stops", "trips"):
             write_csv(getattr(self, name), folder / f"{name}.csv")
         write_text(folder / "routes.geojson", json.dumps(self._geojson()))
         figures = {name: float(getattr(self, name)) for name in _FIGURES}

@@ -47,7 +47,8 @@ def _read(plan: Plan | pd.DataFrame | PathLike) -> list[Row]:
         columns = [schema.read_column(table, *column).tolist() for column in _COLUMNS.items()]
     except ScenarioError as error:
         raise PlanError(str(error)) from None
-    return [dict(zip(_COLUMNS, cells, strict=True)) for cells in zip(*columns, strict=True)]
+    moves = [dict(zip(_COLUMNS, cells, strict=True)) for cells in zip(*columns, strict=True)]
+    return [move | {"action": move["action"].lower()} for move in moves]
 
 
 def _covers(span: Row, step: int) -> bool:

@@ -11,7 +11,7 @@ from ocev.errors import ScenarioError
 from ocev.model import schema
 from ocev.model.bundle import Bundle
 from ocev.model.table import heading
-from ocev.support.files import PathLike, as_path, write_csv, write_text
+from ocev.support.files import PathLike, as_path, together, write_csv, write_text
 
 _SCENARIO = Bundle(
     kind="scenario",
@@ -38,6 +38,7 @@ def read_folder(folder: PathLike, encoding: str | None) -> dict[str, Any]:
     return tables | settings
 
 
+@together()
 def write_folder(
     folder: PathLike, tables: dict[str, pd.DataFrame], settings: dict[str, Any]
 ) -> None:

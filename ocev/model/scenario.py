@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ocev.errors import ScenarioError, warn
+from ocev.errors import ScenarioError, listed, warn
 from ocev.model import schema
 from ocev.model.folder import read_folder, write_folder
 from ocev.model.frozen import Frozen, table_copy
@@ -178,13 +178,13 @@ def _complete_nodes(tables: dict[str, Table], columns: dict[str, Columns]) -> No
         for end in ("from", "to"):
             what = "node: a nodes table with coordinates must list them all"
             _resolve(tables["roads"], roads, end, nodes["node"], what)
-    listed = set(nodes["node"])
+    named = set(nodes["node"])
     ends = pd.unique(np.column_stack([roads["from"], roads["to"]]).ravel())
-    if others := [node for node in ends if node not in listed]:
+    if others := [node for node in ends if node not in named]:
         more = schema.clean("nodes", Table("nodes", pd.DataFrame({"node": others})))
         for column, values in nodes.items():
             nodes[column] = np.concatenate([values, more.get(column, [None] * len(others))])
-    _warn_of_lookalikes(nodes["node"], listed)
+    _warn_of_lookalikes(nodes["node"], named)
     for name, column in (("stations", "node"), ("trips", "origin"), ("trips", "destination")):
         what = "node: no road touches it"
         _resolve(tables[name], columns[name], column, nodes["node"], what)
@@ -220,6 +220,8 @@ def _check_operations(tables: dict[str, Table], columns: dict[str, Columns]) -> 
     for column, name in (("curve", "curves"), ("feeder", "feeders")):
         what = f"{column}: the {name} table does not list it"
         _resolve(tables["stations"], stations, column, columns[name][column], what)
+        if unused := sorted(set(columns[name][column]) - set(stations[column])):
+            warn(f"Nothing uses the {column} {listed(unused)}.")
     unpowered = (stations["feeder"] != "") & np.isnan(stations["power"])
     tables["stations"].refuse(unpowered, "power", "is missing a number, as it has a feeder.")
     points = pd.MultiIndex.from_arrays([columns["curves"]["curve"], columns["curves"]["charge"]])

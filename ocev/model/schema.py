@@ -117,6 +117,7 @@ def clean(name: str, table: Table) -> dict[str, np.ndarray]:
                 f"{table.name}, {table.header}, column {column!r}: did you mean {meant!r}? "
                 "Correct it, or give the column a name less like it."
             )
+    table.warn_of_longer(extra)
     for column in required(name):
         if column in absent and len(table):
             raise ScenarioError(f"{table.name} has no column {column!r}. Add it.")

@@ -34,6 +34,7 @@ _DESCRIPTIVE = re.compile(
     r"(.*_)?(f?id|name|label|notes?|remarks?|comments?|description|address|city|operator|source)"
     r"|index|unnamed:_\d+|geometry"
 )
+_LONGER = re.compile(r"(.+?)_?(?:id|name|label|no|nr|number|code)")
 
 
 class Hint(tuple[str, ...]):
@@ -110,11 +111,13 @@ class Table:
         self.rows = range(len(frame)) if rows is None else rows
         self.delimiter = delimiter
         self.frame = frame
+        self.attrs = dict(frame.attrs)
         self.header = "header"  # where the header is
         self.spelt: dict[str, str] = {}  # how a file spelt the required columns
         self.columns: dict[str, int] = {}
         self._repeated: set[str] = set()
         self._read: set[int] = set()
+        self._asked: set[str] = set()
         for position, given in enumerate(frame.columns):
             if self.columns.setdefault(heading(given), position) != position:
                 self._repeated.add(heading(given))
@@ -123,6 +126,7 @@ class Table:
         return len(self.frame)
 
     def __contains__(self, column: str) -> bool:
+        self._asked.add(column)
         return column in self.columns
 
     def find(self, *names: str) -> str | None:
@@ -160,19 +164,44 @@ class Table:
         """Count these columns as read."""
         self._read |= {self.columns[column] for column in columns if column in self}
 
+    def is_read(self, column: str) -> bool:
+        return self.columns.get(column) in self._read
+
     def unread(self) -> list[str]:
         """The columns that hold something, and that nobody has asked for."""
         return [
             str(self.frame.columns[position])
             for name, position in self.columns.items()
             if position not in self._read
-            and not _DESCRIPTIVE.fullmatch(name)
+            and (self.meant_by(name) or not _DESCRIPTIVE.fullmatch(name))
             and any(map(label, self.frame.iloc[:, position]))
         ]
 
+    def meant_by(self, name: str) -> str | None:
+        """The column that was looked for in vain, and of which this is a longer name."""
+        longer = _LONGER.fullmatch(heading(name))
+        meant = longer and ("id" if longer[1] == "trip" else longer[1])
+        return meant if meant in self._asked - set(self.columns) else None
+
     def warn_unread(self, notes: list[str] | None = None) -> None:
-        if unread := self.unread():
+        unread = self.unread()
+        self.warn_of_longer(unread, notes)
+        if unread := [name for name in unread if not self.meant_by(name)]:
             warn(f"{self.name}: ocev has no use for {listed(unread)}, and did not read it.", notes)
+
+    def warn_of_longer(self, names: list[str], notes: list[str] | None = None) -> None:
+        for name in filter(self.meant_by, names):
+            advice = f"If it is the column {self.meant_by(name)!r}, rename it."
+            warn(f"{self.name}: {name!r} was not read. {advice}", notes)
+
+    def warn_of_twins(self, column: str, notes: list[str] | None = None) -> None:
+        """Names that differ only in case, spacing or leading zeros are rarely meant as two."""
+        names = pd.Series(pd.unique(self.labels(column)), dtype=object)
+        keys = names.map(lambda name: re.sub(r"[_-]|(?<!\d)0+(?=\d)", "", folded(name)))
+        if len(twins := names[keys.duplicated(keep=False)].groupby(keys, sort=False)):
+            pair = listed(next(iter(twins))[1])
+            problem = f"{pair} count as different names. If they are one, spell them alike."
+            warn(f"{self.name}, column {column!r}: {problem}", notes)
 
     def fail(self, position: int, column: str, problem: str) -> NoReturn:
         where = f"row {self.rows[position]}, column {self.spelt.get(column, column)!r}"

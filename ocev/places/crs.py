@@ -17,6 +17,7 @@ _GEOGRAPHIC = re.compile(
     r"^(epsg:)?(4\d\d\d|6318|6668|7844)$|crs:?84|longlat|geogcs|geogcrs"
     r"|^(wgs[ _]?(19)?84|etrs[ _]?89|nad[ _]?83)$"
 )
+_WKT = re.compile(r"[A-Za-z_]+\s*\[")
 
 
 def tidy(crs: Any) -> str | None:
@@ -24,7 +25,10 @@ def tidy(crs: Any) -> str | None:
     if isinstance(crs, dict) and "properties" in crs:  # as in GeoJSON
         crs = crs["properties"].get("name")
     text = str(crs or "").strip()
-    code = re.fullmatch(r"(?:.*epsg\W*)?(\d{4,6})\W*", text[:200], re.IGNORECASE)
+    if _WKT.match(text):  # its parts have codes too, but only its own comes last
+        code = re.search(r'(?i)(?:AUTHORITY|ID)\["EPSG", *"?(\d+)"?\]\s*\]$', text[-200:])
+    else:
+        code = re.fullmatch(r"(?i)(?:.{0,200}epsg\W*)?(\d{4,6})\W*", text[:400])
     return f"EPSG:{code[1]}" if code else text or None
 
 

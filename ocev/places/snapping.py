@@ -28,7 +28,7 @@ def snap(
     scale = 1.0 if network.geographic else km_per_unit(network)
 
     def nearest(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        points = _in_system_of(network, points, system, name)
+        points = in_system_of(network, points, system, name)
         valid = np.isfinite(points).all(axis=1)
         if network.geographic:
             valid &= (np.abs(points) <= (360, 90)).all(axis=1)
@@ -53,7 +53,7 @@ def snap(
     return nodes["node"].to_numpy()[row], km, xy
 
 
-def _in_system_of(network: Network, xy: np.ndarray, system: str | None, name: str) -> np.ndarray:
+def in_system_of(network: Network, xy: np.ndarray, system: str | None, name: str) -> np.ndarray:
     own = crs.DEGREES if network.geographic else network.crs
     if system is None or system == own or not len(xy):
         return xy
@@ -64,6 +64,11 @@ def _in_system_of(network: Network, xy: np.ndarray, system: str | None, name: st
             "crs= to read_network, or give x and y in the network's own system."
         )
     return crs.transform(xy, system, own)
+
+
+def in_km(network: Network, xy: np.ndarray) -> np.ndarray:
+    """Points of the network's system, as ones whose distances are km."""
+    return geometry.on_sphere(xy) if network.geographic else xy * km_per_unit(network)
 
 
 def km_per_unit(network: Network) -> float:

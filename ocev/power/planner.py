@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ocev.errors import warn
 from ocev.fleet import periods
-from ocev.fleet.times import DAY, clock
+from ocev.fleet.supply import warn_of_gap
+from ocev.fleet.times import DAY
 from ocev.power.power import Power
 from ocev.power.program import Arcs, Site
 from ocev.power.stays import Demand, read_demand
@@ -55,11 +55,10 @@ class _Part:
         self.prices = [periods.prices(tariffs[tariffs["tariff"] == n], start, end) for n in names]
         for tariff in set(names) & set(tariffs["tariff"]):
             own = self.stays[self.stays["tariff"] == tariff]
-            standing = self.level(own["arrive"], own["leave"], np.ones(len(own)))
-            gaps = periods.prices(tariffs[tariffs["tariff"] == tariff], start, end, np.nan).isna()
-            times = np.union1d(gaps.index, standing.index)
-            if len(free := times[periods.at(gaps, times) & (periods.at(standing, times) > 0)]):
-                warn(f"The tariff {tariff!r} has no price at {clock(free[0])}. It counts as 0.")
+            first = self.fold(own["arrive"])
+            last = first + (own["leave"] - own["arrive"]).to_numpy()
+            wrapped = [*first, start], [*np.minimum(last, end), last.max() - (end - start)]
+            warn_of_gap(tariff, tariffs[tariffs["tariff"] == tariff], *wrapped)
 
     def fold(self, minutes: Any) -> np.ndarray:
         minutes = np.round(np.asarray(minutes, float) - self.start, _GRAIN)

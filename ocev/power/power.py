@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ocev.errors import listed
-from ocev.support.files import PathLike, as_path, write_csv
+from ocev.support.files import PathLike, as_path, together, write_csv
 from ocev.support.summary import Summarised, amount
 
 
@@ -67,6 +67,7 @@ class Power(Summarised):
         """The least connection under which no stay lacks for power. For several sites, the sum."""
         return float(self.sites["least_limit_kw"].sum())
 
+    @together()
     def write(self, folder: PathLike) -> None:
         """Write power_draw.csv, power_load.csv, power_short.csv and power_sites.csv."""
         for name in ("draw", "load", "short", "sites"):

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ocev.errors import ScenarioError, warn
-from ocev.fleet import tables, times
+from ocev.fleet import tables
+from ocev.fleet.dates import Dates
+from ocev.fleet.supply import TIMES, Supply
 from ocev.fleet.times import DAY, MAX_DAYS
 from ocev.model import workbook
 from ocev.model.bundle import Bundle
@@ -64,19 +66,19 @@ def read_demand(stays: Any, sites: Any, tariffs: Any) -> Demand:
         return stays._demand(sites, tariffs)  # noqa: SLF001 (it is there for this call)
     notes: list[str] = []
     found = find_tables(stays) if isinstance(stays, str | os.PathLike) else {"stays": stays}
-    sites, tariffs = (
-        found.get(name) if source is None else source
-        for name, source in (("sites", sites), ("tariffs", tariffs))
-    )
-    table = tables.as_optional_table("stays", found["stays"], REQUIRED)
+    found |= {
+        name: own for name, own in (("sites", sites), ("tariffs", tariffs)) if own is not None
+    }
+    given = {n: tables.as_optional_table(n, found.get(n), c) for n, c in _STAYS.tables.items()}
+    table = given["stays"]
+    table.accept(("vehicle", "vehicle_id"))
     if not len(table):
         raise ScenarioError(f"{table.name} has no rows. Add a row for each stay.")
     sizes.require_at_most(len(table), MAX_STAYS, table.name, "stays")
-    first, last = times.read_times(table, "arrive", "leave")
-    midnight = times.first_midnight([first, last])
-    arrive, leave = first.since(midnight), last.since(midnight)
-    on_clock = ~np.isin(np.arange(len(table)), list(last.dated))
-    leave += DAY * (arrive // DAY) * (on_clock & (leave < DAY))
+    dates = Dates(given, {"stays": ["arrive", "leave"]} | TIMES, notes)
+    (arrive, dated), (leave, dated_end) = (dates.read("stays", c) for c in ("arrive", "leave"))
+    on_clock = ~dated_end
+    leave += DAY * (np.nan_to_num(arrive, posinf=0) // DAY) * (on_clock & (leave < DAY))
     overnight = on_clock & (leave < arrive)
     leave += DAY * overnight
     for column, minutes in (("arrive", arrive), ("leave", leave)):
@@ -97,14 +99,14 @@ def read_demand(stays: Any, sites: Any, tariffs: Any) -> Demand:
     )
     before = frame.sort_values(["arrive", "leave"]).groupby("vehicle")["leave"].shift().sort_index()
     table.refuse(arrive < before.to_numpy(), "arrive", "is within another stay of its vehicle.")
-    read = {}
-    for name, source, value in (("site", sites, "limit_kw"), ("tariff", tariffs, "price_per_kwh")):
-        given = tables.as_optional_table(name + "s", source, tables.REQUIRED[name + "s"])
-        read[name] = tables.spans(given, name, value, midnight, notes)
-        frame[name] = _named(table, name, read[name][name], notes)
+    supply = Supply(given, dates, notes)
+    for kind, known in supply.known.items():
+        frame[kind] = _named(table, kind, known, notes)
+        supply.check_use(kind, frame[kind])
+    supply.check_limits(frame["site"], frame["max_kw"])
     tables.finish(table, list(frame.columns), notes)
-    repeats = overnight.any() and not first.dated and (leave - arrive).max() <= DAY > arrive.max()
-    return Demand(frame, read["site"], read["tariff"], DAY * repeats)
+    repeats = overnight.any() and not dated.any() and (leave - arrive).max() <= DAY > arrive.max()
+    return Demand(frame, supply.frames["sites"], supply.frames["tariffs"], DAY * repeats)
 
 
 def _named(table: Table, column: str, known: pd.Series, notes: list[str]) -> Any:

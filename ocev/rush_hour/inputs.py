@@ -11,6 +11,7 @@ import pandas as pd
 
 from ocev.errors import ScenarioError
 from ocev.model import schema
+from ocev.model.scales import warn_of_scales
 from ocev.model.scenario import round_in_total
 from ocev.model.table import label
 from ocev.model.table_files import as_table
@@ -105,4 +106,5 @@ def plugs(network: Network, chargers: Any, kw: float, notes: list[str]) -> pd.Da
     }
     table.skip("distance_km", "x", "y", "row")  # these are read_chargers' own
     table.warn_unread(notes)
+    warn_of_scales(table, notes)
     return pd.DataFrame(columns).groupby(["node", "kw"], as_index=False).sum()

@@ -13,10 +13,11 @@ from ocev.day.day import Day
 from ocev.day.inputs import MADE_UP
 from ocev.errors import ScenarioError
 from ocev.fleet import tables
+from ocev.fleet.supply import warn_of_free
 from ocev.model.schema import Column, read_column
 from ocev.model.table import Table
 from ocev.model.table_files import as_table, find_file
-from ocev.places.columns import places
+from ocev.places.columns import locate
 from ocev.support.files import as_path
 
 REQUIRED: Any = [("kw", "power_kw"), "max_plugs", "site_cost", "plug_cost"]
@@ -36,7 +37,7 @@ def read_candidates(source: Any, day: Day) -> pd.DataFrame:
     table, notes = tables.as_optional_table("candidates", source, REQUIRED), list[str]()
     frame = pd.DataFrame(
         {
-            "node": places(table, "node", day.network, notes),
+            "node": locate(table, "node", day.network, notes).nodes,
             "kw": read_column(table, "kw", tables.POSITIVE),
             "max_plugs": read_column(table, "max_plugs", Column("whole")),
             "site_cost": read_column(table, "site_cost", Column("real")),
@@ -45,6 +46,7 @@ def read_candidates(source: Any, day: Day) -> pd.DataFrame:
         }
     )
     tables.finish(table, SHARED, notes)
+    warn_of_free(table, frame["tariff"], day.tariffs["tariff"], notes)
     return frame
 
 
@@ -53,6 +55,7 @@ class Candidates:
 
     def __init__(self, table: pd.DataFrame, budget: float, vehicles: int) -> None:
         self._shared = [column for column in SHARED if (table[column] != "").any()]
+        self.stated, budget = budget, budget * (1 + 1e-12)  # a sum of prices errs by less
         affordable = table["site_cost"] + table["plug_cost"] <= budget
         self.table = table[affordable & (table["max_plugs"] > 0)].reset_index(drop=True)
         self.budget, self.node = budget, pd.factorize(self.table["node"])[0]

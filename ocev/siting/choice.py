@@ -111,7 +111,9 @@ def site_chargers(
             _choose(trials, seed, effort, status.update) if offer.most.any() else offer.nothing()
         )
         layout, schedules = _plan(trials, layout, seed, effort, status.update)
-    return Choice(offer.built(layout), offer.cost(layout), offer.budget, schedules)
+    return Choice(
+        offer.built(layout), min(offer.cost(layout), offer.stated), offer.stated, schedules
+    )
 
 
 def _choose(trials: list[Trial], seed: int, effort: float, report: planner.Report) -> np.ndarray:

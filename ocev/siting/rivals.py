@@ -68,5 +68,5 @@ def _best(day: Day, candidates: Any, budget: float, pick: Pick) -> pd.DataFrame:
         counts = np.minimum(plugs, offer.most[rows])
         costs = offer.site_cost[rows] + counts * offer.plug_cost[rows]
         layouts.append(offer.nothing())
-        layouts[-1][rows] = counts * pick(detours[:, rows], costs, budget)
+        layouts[-1][rows] = counts * pick(detours[:, rows], costs, offer.budget)
     return offer.built(np.array(Search([trial], np.random.default_rng(0)).attempt(layouts)))

@@ -1,33 +1,28 @@
-"""Bytes in and out: decoding, atomic writes, CSV for spreadsheets, and the shipped files."""
+"""Bytes in and out: reading, atomic writes, CSV for spreadsheets, and the shipped files."""
 
 from __future__ import annotations
 
-import codecs
 import json
 import os
 import re
 import secrets
+import shutil
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ocev.errors import ScenarioError, warn
-from ocev.support import sizes
+from ocev.errors import ScenarioError
+from ocev.support import code_pages, sizes
 
 PathLike = str | os.PathLike[str]
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-]
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_STAGED: ContextVar[list[tuple[Path, Path]] | None] = ContextVar("staged", default=None)
 
 
 def shipped(folder: str) -> Path:
@@ -50,10 +45,6 @@ def read_bytes(path: Path) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise ScenarioError(f"{path} cannot be read: {error.strerror}.") from None
-
-
-def marked_encoding(data: bytes) -> str | None:
-    return next((name for mark, name in _MARKS if data.startswith(mark)), None)
 
 
 def read_filled(path: Path, encoding: str | None = None) -> str:
@@ -94,32 +85,50 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 
 
 def decode(path: Path, encoding: str | None, data: bytes | None = None) -> str:
-    """Decode a file by its byte-order mark, else as UTF-8, else in the code page `encoding`.
+    """A file as text. `data` is its content, if that has been read already."""
+    text = code_pages.decoded(path.name, read_bytes(path) if data is None else data, encoding)
+    return re.sub(r"(?<!\r)\r++\n", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
-    `data` is its content, if that has been read already.
-    """
-    data = read_bytes(path) if data is None else data
-    marked = marked_encoding(data)
-    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
-    if marked is None and max(even, odd) > len(data[:400]) / 4:
-        marked = "utf-16-le" if odd > even else "utf-16-be"
-    for name in [marked] if marked else ["utf-8", encoding or "cp1252"]:
-        try:
-            text = data.decode(name)
-        except (UnicodeError, LookupError):
-            continue
-        if "\0" in text:
-            break
-        if name == "cp1252" and encoding is None:
-            warn(
-                f"{path.name} is not UTF-8 and was read as Windows-1252. If its names look "
-                "wrong, pass encoding=, or save it as UTF-8."
-            )
-        return re.sub(r"(?<!\r)\r++\n", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
-    raise ScenarioError(
-        f"{path.name} is damaged, is not text, or is in an unknown code page. "
-        "Save it as UTF-8, or pass encoding=."
-    )
+
+@contextmanager
+def together() -> Iterator[None]:
+    """The files that the block writes all take their places at its end, or else none does."""
+    if _STAGED.get() is not None:
+        yield
+        return
+    staged: list[tuple[Path, Path]] = []
+    token = _STAGED.set(staged)
+    try:
+        yield
+        _commit(staged)
+    finally:
+        _STAGED.reset(token)
+        for scratch, _ in staged:
+            scratch.unlink(missing_ok=True)
+
+
+def _commit(staged: list[tuple[Path, Path]]) -> None:
+    olds, done = [_beside(path) for _, path in staged], 0
+    try:
+        for (scratch, path), old in zip(staged, olds, strict=True):
+            if path.is_file() and len(staged) > 1:
+                shutil.copy2(path, old)
+            scratch.replace(path)
+            done += 1
+    except BaseException as error:
+        for (_, written), old in reversed(list(zip(staged[:done], olds, strict=False))):
+            old.replace(written) if old.exists() else written.unlink()
+        if not isinstance(error, OSError):
+            raise
+        problem = f"{error.strerror}. Is it open in another program? No file was changed"
+        raise OSError(error.errno, problem, str(path)) from None
+    finally:
+        for old in olds:
+            old.unlink(missing_ok=True)
+
+
+def _beside(path: Path) -> Path:
+    return path.with_name(f".{secrets.token_hex(4)}.{path.name}")
 
 
 @contextmanager
@@ -127,14 +136,13 @@ def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` once the block has succeeded."""
     path = as_path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{secrets.token_hex(4)}.{path.name}")
-    try:
+    with together():
+        staged, scratch = _STAGED.get(), _beside(path)
+        assert staged is not None
+        staged.append((scratch, path))
         yield scratch
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
-        scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
 
 
 def write_text(path: PathLike, text: str) -> None:

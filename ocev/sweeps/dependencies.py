@@ -14,7 +14,7 @@ import os
 import re
 import shlex
 import site
-import sys
+import sysconfig
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -24,7 +24,7 @@ from ocev.sweeps import parameters
 
 PACKAGE = Path(__file__).resolve().parents[1]
 _MAGIC = re.compile(r"(?m)^[ \t]*(?:%run|%load|!)(.*)")
-_SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr/share", "/usr/lib", "/var/cache", "/System")
+_SYSTEM = ("/proc", "/sys", "/dev/null", "/dev/urandom")
 
 
 class Mentions:
@@ -129,28 +129,28 @@ def fingerprint(path: str) -> str | None:
 
 
 def observed(log: Path, home: Path, scratch: Path, began: float) -> dict[str, str | None]:
-    """The fingerprint of each path in a kernel's log, but for its own and the installation's."""
+    """The fingerprint of each path in a kernel's log, but for its own and the installation's.
+
+    Paths are absolute, unless `home` is a worker's copy of the working directory, in `scratch`.
+    """
     lines = log.read_text(encoding="utf-8").splitlines() if log.exists() else []
     entries = [json.loads(line) for line in lines if line.endswith("]")]
     first = {path: action for action, path in reversed(entries)}
-    installation: list[Any] = [sys.prefix, sys.base_prefix, site.getusersitepackages(), PACKAGE]
-    installation.append(os.environ.get("NUMBA_CACHE_DIR") or PACKAGE)
+    skipped: list[Any] = [*site.getsitepackages(), site.getusersitepackages(), PACKAGE, scratch]
+    skipped += [
+        sysconfig.get_path("stdlib"),
+        os.environ.get("NUMBA_CACHE_DIR") or PACKAGE,
+        *_SYSTEM,
+    ]
     found: dict[str, str | None] = {}
     for name in (name for name, action in first.items() if action != "write"):
         path = Path(name)
         if path.parent.name == "__pycache__":
             with suppress(ValueError):
                 path = Path(importlib.util.source_from_cache(name))
-        at_home = path.is_relative_to(home)
-        foreign = [] if at_home else [scratch, *_SYSTEM]
-        hidden = not at_home and any(part.startswith(".") for part in path.parent.parts)
-        if (
-            hidden
-            or "__pycache__" in path.parts
-            or any(map(path.is_relative_to, installation + foreign))
-        ):
-            continue
-        changed = path.is_file() and path.stat().st_mtime > began  # while the point ran
-        spelt = path.relative_to(home) if at_home else path
-        found[spelt.as_posix()] = "changed" if changed else fingerprint(str(path))
+        is_copy = path.is_relative_to(scratch / "home")
+        if is_copy or not ("__pycache__" in path.parts or any(map(path.is_relative_to, skipped))):
+            changed = path.is_file() and path.stat().st_mtime > began  # while the point ran
+            spelt = Path(os.path.relpath(path, home)) if is_copy else path
+            found[spelt.as_posix()] = "changed" if changed else fingerprint(str(path))
     return found

@@ -22,6 +22,8 @@ def start(log: str, beside: list[str]) -> None:
             action = "write" if arguments[2] & (os.O_TRUNC | os.O_EXCL) else "read"
             if action == "read" and arguments[2] & os.O_WRONLY:  # such as a log, appended to
                 return
+        elif event == "sqlite3.connect":
+            action = "read"
         elif event in ("os.listdir", "os.scandir"):
             caller = sys._getframe(1).f_code.co_filename  # noqa: SLF001
             if "importlib" in caller:  # every import lists the working directory

@@ -67,7 +67,9 @@ def points_of(
     for values in itertools.product(*axes):
         given = dict(zip(grid, values, strict=True))
         used = {name: value for name, value in (defaults | given).items() if name != "output"}
-        paths = always + list(filter(is_input, [*_texts(used), *mentions.filled_in(used)]))
+        texts = [*_texts(used), *mentions.filled_in(used)]
+        texts += [text.rpartition("#")[0] for text in texts if "#" in text[1:]]  # a.omx#matrix
+        paths = always + list(filter(is_input, texts))
         points.append(
             Point(
                 key=_digest([common, sorted(given.items()), {p: read(p)[1] for p in paths}])[:16],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import datetime as dt
 import json
 import math
 import numbers
@@ -163,11 +164,13 @@ def coerce(name: str, value: Any, kind: type) -> Any:
 
 
 def portable(value: Any) -> Any:
-    """Tuples, paths and NumPy values as the plain ones that papermill and JSON keep intact."""
+    """Tuples, paths, dates and NumPy values as plain ones, which papermill and JSON keep."""
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if isinstance(value, dt.date | dt.time):
+        return value.isoformat()
     if hasattr(value, "tolist"):
-        return value.tolist()
+        return portable(value.tolist())
     if isinstance(value, Mapping):
         return {portable(key): portable(item) for key, item in value.items()}
     return [portable(item) for item in value] if isinstance(value, list | tuple | range) else value

@@ -31,8 +31,9 @@ def sweep(
     """Execute a notebook through papermill at every combination of the values in `grid`.
 
     A point already in `output` is reused if the notebook, its parameters, the files and code
-    that it used, and the installed packages are unchanged, and it did not fail. So a killed sweep
-    resumes. An earlier table with other points is kept, as results.1.csv and so on.
+    that it used, the working directory and the installed packages are unchanged, and it did not
+    fail. So a killed sweep resumes.
+    An earlier table with other points is kept, as results.1.csv and so on.
 
     Parameters
     ----------

@@ -42,17 +42,18 @@ def run_points(
         key: by_key[key]
         for key, result in results.items()
         if result["status"] == "failed"
+        or result.get("home") != str(Path.cwd())
         or any(fingerprint(path) != then for path, then in result.get("opened", {}).items())
     }
     finished = _on_dask(todo, scheduler) if scheduler else _locally(todo, workers)
     reused = len(results) - len(todo)
     with Progress(progress, "Points", len(results), reused) as bar, closing(finished):
         for key, files in finished:
-            result = files.pop(RESULT).decode()
+            results[key] = json.loads(files.pop(RESULT)) | {"home": str(Path.cwd())}
+            result = json.dumps(results[key], indent=1)
             shutil.rmtree(output / key, ignore_errors=True)
             write_tree(output / key, files)
             write_text(output / key / RESULT, result)  # last: it marks the point as done
-            results[key] = json.loads(result)
             bar.advance()
     return results
 

@@ -75,9 +75,10 @@ class Workspace:
         lengths = np.array([length for _, _, length in found], dtype=np.int64)
         self._length = int(lengths.max(initial=0))
         needed = self.expansion.memory + self._threads * 2 * 8 * self._length
+        destinations = len(np.unique(self.expansion.commodities["destination"]))
         machine.require_memory(
             needed if self._length < _LARGEST_MESSAGE else np.inf,
-            f"its {self.states:,} reachable states",
+            f"its {self.states:,} reachable states, of {destinations:,} destinations",
         )
         self._spare_memory = machine.memory_limit() - needed
         order = np.argsort(-lengths, kind="stable")

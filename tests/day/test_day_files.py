@@ -62,9 +62,9 @@ def test_rows_that_would_be_lost_are_warned_of():
     sites = {"site": ["yard", "Yard."], "limit_kw": [70, 60]}
     with pytest.warns(ocev.DataWarning, match="Nothing uses the site 'Yard.'"):
         line(chargers={"site": "yard"}, sites=sites)
-    sites = {"site": ["yard"], "limit_kw": [70], "from": ["2026-01-01 08:00"]}
-    with pytest.warns(ocev.DataWarning, match="none of its dates"):
-        line({"depart": "2026-03-02 08:00"}, sites=sites)
+    sites = {"site": ["yard"], "limit_kw": [70], "from": ["2026-01-01 08:00"], "to": ["12:00"]}
+    with pytest.warns(ocev.DataWarning, match="no row on the dates"):
+        line({"depart": "2026-03-02 08:00"}, {"site": "yard"}, sites=sites)
 
 
 DUTY = {"vehicle": "v", "origin": ["A", "C"], "destination": ["C", "A"], "start_kwh": [15, None]}
@@ -100,7 +100,7 @@ def test_a_bad_row_is_named(changed, message):
 def test_a_gap_in_a_tariff_is_warned_of_once():
     tariffs = {"tariff": ["t"], "from": ["22:00"], "to": ["6:00"], "price_per_kwh": [0.1]}
     with pytest.warns(ocev.DataWarning, match="no price just after 06:00") as caught:
-        line(tariffs=tariffs).replace(floor_kwh=1)
+        line(chargers={"tariff": "t"}, tariffs=tariffs).replace(floor_kwh=1)
     assert len(caught) == 1
 
 

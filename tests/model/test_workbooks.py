@@ -189,3 +189,9 @@ def test_a_setting_given_twice_is_refused():
 def test_numbers_typed_as_text_with_decimal_commas_or_in_full_width():
     roads = [ROADS[0], ["Depot", "Mill", "2,5"], ["Mill", "Quay", "1.200"], ["Quay", "Mill", "２"]]
     assert read(scenario_book(roads)).roads["capacity"].tolist() == [2.5, 1200, 2]
+
+
+def test_a_plan_whose_actions_were_capitalised_is_the_same_plan():
+    moves = [(0, 0, 1, "Drive", 0, "Depot", "Mill", 3), (0, 0, 2, "DRIVE", 1, "Mill", "Quay", 2)]
+    columns = ["vehicle", "trip", "step", "action", "row", "from", "to", "charge"]
+    assert ocev.check_plan(plain(), pd.DataFrame(moves, columns=columns)) == 4

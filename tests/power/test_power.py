@@ -161,7 +161,7 @@ def test_bad_stays(changed, message):
 
 
 def test_a_gap_in_the_prices_is_told():
-    with pytest.warns(ocev.DataWarning, match="no price at 24:00"):
+    with pytest.warns(ocev.DataWarning, match="no price just after 24:00"):
         ocev.plan_power(VANS, tariffs=pd.DataFrame(NIGHT)[1:])
 
 

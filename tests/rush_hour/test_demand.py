@@ -86,7 +86,8 @@ def test_demand_may_be_a_square_matrix(given):
 
 def test_the_memory_refusal_counts_destinations_truly(monkeypatch):
     """Two destinations are two, however many starting charges their vehicles have."""
-    assert set(re.findall(r"(\d+) destinations", " ".join(refusals(monkeypatch)))) == {"2"}
+    for text in refusals(monkeypatch):
+        assert re.findall(r"(\d+) destinations", text) == ["2"]
 
 
 def test_a_column_that_means_nothing_to_ocev_is_mentioned():

@@ -1,8 +1,12 @@
 """Sweeps and the command line, on notebooks of two cells."""
 
+import contextlib
+import datetime
 import itertools
 import os
+import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
 import threading
@@ -202,3 +206,52 @@ def test_a_parameter_that_run_was_not_told_of():
     path.write_text(path.read_text().replace(", other=int", ""))
     (reason,) = ocev.sweep(path, {"other": [1]})["reason"]
     assert "other is in the parameters cell" in reason and "other=int" in reason
+
+
+def swept(value):
+    table = ocev.sweep("toy.ipynb", {"value": [value]}, workers=1)
+    assert table["status"][0] == "ok", table["reason"][0]
+    return table["seen"][0]
+
+
+@pytest.mark.parametrize("home", ["first", ".worktrees/first"])
+@pytest.mark.parametrize("way", ["'..'", "'{root}/{home}'"])
+def test_a_point_follows_its_files_wherever_the_project_lies(home, way, tmp_path, monkeypatch):
+    (tmp_path / home / "notebooks").mkdir(parents=True)
+    monkeypatch.chdir(tmp_path / home / "notebooks")
+    folder = way.format(root=tmp_path.as_posix(), home=home)
+    notebook(f"seen = open({folder} + '/' + value + '.txt').read()")
+    for text in ("old", "new"):
+        Path("../city.txt").write_text(text)
+        assert swept("city") == text
+    shutil.copytree(tmp_path / home, tmp_path / "second")
+    monkeypatch.chdir(tmp_path / "second/notebooks")
+    Path("../city.txt" if way == "'..'" else tmp_path / home / "city.txt").write_text("newer")
+    assert swept("city") == "newer"
+
+
+@pytest.mark.parametrize("path", ["value", "value[:1] + '.omx'"])
+def test_a_point_follows_an_omx_file(path):
+    h5py = pytest.importorskip("h5py")
+    reader = "from ocev.places.formats.demand import read_demand"
+    notebook(reader, f"seen = read_demand({path}, []).numbers('vehicles').sum()")
+    for count in (10, 30):
+        with h5py.File("t.omx", "w") as file:
+            file["data/am"] = [[0, count], [0, 0]]
+        assert swept("t.omx#am" if path == "value" else "town") == count
+
+
+def test_a_point_follows_a_database():
+    notebook(
+        "import sqlite3",
+        "seen = sqlite3.connect(value + '.db').execute('pragma user_version').fetchone()[0]",
+    )
+    for version in (1, 2):
+        with contextlib.closing(sqlite3.connect("city.db")) as database:
+            database.execute(f"pragma user_version = {version}")
+        assert swept("city") == version
+
+
+def test_a_date_is_a_value_in_its_iso_form():
+    notebook("seen = value")
+    assert swept(datetime.date(2030, 1, 15)) == "2030-01-15"

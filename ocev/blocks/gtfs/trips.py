@@ -13,6 +13,7 @@ from ocev.blocks.gtfs.service import Services, as_date
 from ocev.blocks.tables import MAX_TRIPS
 from ocev.errors import ScenarioError, listed, suggestion, warn
 from ocev.fleet import times
+from ocev.fleet.dates import Dates
 from ocev.model.schema import Column, read_column
 from ocev.model.table import Table, label
 from ocev.places import geometry
@@ -125,8 +126,9 @@ def _named(table: Table, columns: list[str], wanted: Any, kind: str) -> np.ndarr
 def _minutes(table: Table, *columns: str) -> np.ndarray:
     """The first of these columns that is not blank."""
     minutes = np.full(len(table), np.nan)
-    for read in times.read_times(table, *columns):
-        minutes = np.where(np.isnan(minutes), read.since(None), minutes)
+    dates = Dates({"trips": table}, {"trips": columns}, [])
+    for column in columns:
+        minutes = np.where(np.isnan(minutes), dates.read("trips", column).minutes, minutes)
     return minutes
 
 

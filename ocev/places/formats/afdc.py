@@ -20,6 +20,7 @@ _TOTALS = {
     "dc_fast": "evdcfast(count|num)",
 }
 _MAX_KW = {"level1": 2.5, "level2": 22.0}
+_KINDS = {"1": "level1", "2": "level2", "dc_fast": "dc_fast"}
 Unit = tuple[int, float, float, bool]  # row, connectors, kW, whether it has a DC connector
 
 
@@ -29,12 +30,12 @@ def ports(records: Records, sites: list[list[int]], usual_kw: Mapping[str, float
         level: np.nan_to_num(counts(records, records.find(c))) for level, c in _TOTALS.items()
     }
     units = _units(records)
-    found = []
+    kinds, found = records.words(records.find("unitkind")).map(_KINDS).fillna(""), []
     for rows in sites:
         stated = {level: max(totals[level][rows]) for level in totals}
         by_level = defaultdict(list)
         for unit in (units[row] for row in rows if units[row][1]):
-            by_level[_level(unit, stated)].append(unit)
+            by_level[kinds[unit[0]] or _level(unit, stated)].append(unit)
         for level, total in stated.items():
             own = by_level[level] or [(rows[0], total, np.nan, False)]
             weights = [unit[1] for unit in own]
@@ -55,6 +56,8 @@ def _units(records: Records) -> list[Unit]:
         number = np.maximum(number, own)
         kw = np.fmax(kw, np.where(own > 0, kilowatts(records, powers.get(kind)), np.nan))
         direct |= (own > 0) & (kind != "j1772")
+    stated = counts(records, records.find("unitports"))
+    number = np.where(stated > 0, stated, number)
     return list(zip(range(size), number, kw, direct, strict=True))
 
 

@@ -19,12 +19,13 @@ class Rule:
     why: str
     column: str
     value: str  # a regular expression for the whole cell, in lower case
+    unless: tuple[str, str] = ("", "")  # another column and value, which keep the row
 
 
 @dataclass(frozen=True)
 class Format:
     name: str
-    mark: str  # a column that only this format has
+    mark: str  # columns that only this format has
     x: str = "longitude"
     y: str = "latitude"
     pair: str = ""  # one column with both, as in "[2.35, 48.85]"
@@ -32,6 +33,7 @@ class Format:
     row_id: str = ""  # a row that repeats one is the same thing listed again
     plug_id: str = ""  # the same, and with it a row is one plug, whatever `plugs` says
     site_id: str = ""
+    updated: str = ""  # of rows that repeat an id, the latest holds
     plugs: str = ""  # how many vehicles can charge at once
     kw: str = ""  # of each plug
     shared_kw: str = ""  # of all the row's plugs together
@@ -54,6 +56,7 @@ AFDC = Format(
     site_id="id",
     rules=_AFDC_RULES,
 )
+_IRVE_PUBLIC = "voirie|parking public|.*usage public|station d.+di.+"
 IRVE = Format(
     name="France's IRVE",
     mark="nbrepdc|idpdc(itinerance)?|puissancenominale(kw)?",
@@ -62,10 +65,13 @@ IRVE = Format(
     pair="coordonneesxy",
     title="nomstation|nstation",
     plug_id="idpdcitinerance|idpdc",
+    site_id="idstationitinerance|idstation(local)?",
+    updated="datemaj|lastmodified",
     plugs="nbrepdc",
     kw="puissancenominale(kw)?|puissmax",
     rules=(
-        Rule(PRIVATE, "conditionacces", "acc.+s r.+serv.+"),
+        # Access is "reserved" behind any barrier, that of a toll or of a public car park too.
+        Rule(PRIVATE, "conditionacces", "acc.+s r.+serv.+", ("implantationstation", _IRVE_PUBLIC)),
         Rule("are for two wheels", "stationdeuxroues", "true|1|vrai|oui"),
     ),
 )
@@ -88,6 +94,7 @@ NCR = Format(
     y="(chargedevicelocation)?latitude",
     title="(chargedevice)?name",
     row_id="chargedeviceid",
+    updated="dateupdated",
     outlet_kw="connector#ratedoutputkw",
     outlet_kind="connector#(connector)?type",
     rules=(
@@ -105,6 +112,7 @@ OPEN_CHARGE_MAP = Format(
     title="(poi)?(addressinfo|location)?title",
     row_id="connections?id|id",
     site_id="id",
+    updated="(poi)?datelaststatusupdate",
     plugs="quantity|(poi)?numberofpoints",
     kw="powerkw",
     outlet_kw="(poi)?connections#powerkw",
@@ -120,7 +128,7 @@ OPEN_CHARGE_MAP = Format(
 )
 OPENSTREETMAP = Format(
     name="OpenStreetMap",
-    mark="(tags)?(amenity|socket.+)",
+    mark="(tags)?(amenity|socket(?!(s|type|types|count|kind|id)$).+)",
     x="longitude|(center)?lon",
     y="latitude|(center)?lat",
     title="(tags)?(name|operator)",

@@ -12,19 +12,21 @@ import pandas as pd
 
 from ocev.errors import ScenarioError, listed, warn
 from ocev.model import schema
+from ocev.model.scales import MAX_KW
+from ocev.model.table import heading
 from ocev.places import crs
 from ocev.places.formats import afdc, units
 from ocev.places.formats import charger_formats as formats
 from ocev.places.formats.outlets import Outlet, counts, kilowatts, share_out, unit_in_kw
 from ocev.places.formats.records import Records, squashed
 
-MAX_KW = 1500  # a plug that is listed with more is listed in watts
 _HEADER_WORDS = [
     ("longitude", "lon", "lng", "long", "x", "x_coord", "längengrad", "coordonneesxy", "node"),
     ("latitude", "lat", "y", "y_coord", "breitengrad", "nbre_pdc", "plugs"),
 ]
 _PROJECTED = ("x", "xcoord", "easting")
 _SOCKET = r"(?:(?!output|current|voltage)[a-z0-9])+"
+_NO_ID = ["", "non concerné", "non concerne", "n/a"]
 _NUMBER = r"-?\d+(?:\.\d+)?"
 
 
@@ -43,10 +45,18 @@ class ChargerList:
         self.format = self._detect()
         self.is_plain = self.format is formats.PLAIN
         self.keep = np.ones(len(self.table), bool)
+        if self.format not in (formats.PLAIN, formats.AFDC):
+            element = records.words(records.find("type|element(type)?|osmtype"))
+            self._drop_repeats(records.find(self.format.plug_id or self.format.row_id), element)
+        self._distinct = self.keep.copy()
+        if self.format is formats.OPENSTREETMAP:  # a station's gates and posts may be listed too
+            kind = records.words(records.find("(tags)?amenity")).to_numpy()
+            self._leave_out((kind == "") & ("charging_station" in kind), "are no charging stations")
         for rule in self.format.rules:
             if "#" not in rule.column and not (private and rule.why == formats.PRIVATE):
                 hits = [records.matches(c, rule.value) for c in records.find_all(rule.column)]
-                self._leave_out(np.any(hits, axis=0), rule.why)
+                kept = records.matches(records.find(rule.unless[0]), rule.unless[1] or "$.")
+                self._leave_out(np.any(hits, axis=0) & ~kept, rule.why)
         self.system: str | None = None
         self.places = self._places()
         if self.format is formats.AFDC:
@@ -56,10 +66,13 @@ class ChargerList:
         self.plugs = self._tabulate(outlets)
 
     def _detect(self) -> formats.Format:
-        find = self.records.find
-        has_own_columns = find("plugs") and find(formats.PLAIN.kw)
-        known = (each for each in formats.PUBLISHED if find(each.mark) and not has_own_columns)
-        return next(known, formats.PLAIN)
+        """A list with its own power is plain, unless a format has a mark and a power of its own."""
+        find, power = self.records.find, self.records.find(formats.PLAIN.kw)
+        for form in () if find("plugs") and power else formats.PUBLISHED:
+            powers = (form.kw, form.shared_kw, form.outlet_kw.replace("#", ".+"))
+            if find(form.mark) and (not power or any(map(find, powers))):
+                return form
+        return formats.PLAIN
 
     def _leave_out(self, unwanted: Any, why: str) -> None:
         if count := int((self.keep & unwanted).sum()):
@@ -123,12 +136,15 @@ class ChargerList:
         return list(sites.values())
 
     def _drop_repeats(self, column: str | None, *alike: Any) -> None:
-        """Of rows with one id and the same values `alike`, keep the last, which is the newest."""
+        """Of rows with one id and the same values `alike`, keep the newest, or else the last."""
         ids = self.records.words(column)
-        named = self.keep & ~ids.isin(["", "non concerné", "non concerne", "n/a"]).to_numpy()
+        named = self.keep & ~ids.isin(_NO_ID).to_numpy()
         keys = pd.DataFrame(dict(enumerate([ids, *alike])))[named]
         repeated = np.zeros(len(ids), bool)
-        repeated[named] = keys.duplicated(keep="last")
+        dates = self.records.words(self.records.find(self.format.updated))[named].str[:19]
+        dates = pd.to_datetime(dates.str.upper(), errors="coerce", format="ISO8601", utc=True)
+        keys = keys.loc[dates.sort_values(kind="stable", na_position="first").index]
+        repeated[keys.index] = keys.duplicated(keep="last")
         self._leave_out(repeated, f"are listed again under the same {column}")
 
     def _plain(self) -> list[Outlet]:
@@ -151,11 +167,14 @@ class ChargerList:
             row_id = records.find(form.row_id)
             self._drop_repeats(row_id, *self.places.to_numpy().T, plugs, kw)
             self._warn_of_repeats(row_id, kw)
-        elif records.system or not table.unread():
+        elif records.system or not any(map(self._could_count, table.unread())):
             self.notes.append("The list has no column 'plugs', so each row counts as one plug.")
         else:
             self._needed(form.plugs)
         return [Outlet(row, plugs[row], kw[row]) for row in np.flatnonzero(self.keep).tolist()]
+
+    def _could_count(self, column: str) -> bool:
+        return bool(self.records.matches(heading(column), r"\d+( .*)?").any())
 
     def _warn_of_repeats(self, row_id: str | None, kw: np.ndarray) -> None:
         """Rows that may be the same charger, but differ, or have no id to prove it."""
@@ -176,16 +195,20 @@ class ChargerList:
 
     def _one_each(self, stated: np.ndarray) -> np.ndarray:
         """In a list with a row per plug, the site's total counts only where it has a single row."""
-        places = self.places[self.keep]
+        rows = self.keep if self.is_plain else self._distinct
+        sites = self.records.words(self.records.find(self.format.site_id or self.format.row_id))[
+            rows
+        ]
+        shares_site = sites.duplicated(keep=False) & ~sites.isin(_NO_ID)
         alone = np.zeros(len(stated), bool)
-        alone[self.keep] = ~places.duplicated(keep=False)
+        alone[rows] = ~(self.places[rows].duplicated(keep=False) | shares_site)
+        alone &= self.keep
         if whole_sites := int((alone & (stated > 1)).sum()):
             self.notes.append(f"{whole_sites:,} sites have a single row for several plugs.")
         return np.where(alone & (stated > 1), stated, 1)
 
     def _published(self) -> list[Outlet]:
         records, form = self.records, self.format
-        self._drop_repeats(records.find(form.plug_id or form.row_id))
         totals = counts(records, records.find(form.plugs))
         if form.plug_id:
             totals = self._one_each(totals)
@@ -243,6 +266,8 @@ class ChargerList:
         )
         if not self.is_plain:
             self._leave_out(~np.isin(np.arange(len(self.keep)), found["row"]), "list no plug")
+        if found.empty and len(self.keep):
+            warn(f"{self.table.name} has no charger to use. {' '.join(self.notes)}")
         if (watts := found["kw"] > MAX_KW).any():
             warn(
                 f"{self.table.name}: took {watts.sum():,} powers above {MAX_KW:,}, such as "

@@ -118,7 +118,7 @@ def _omx(path: Path, chosen: str, notes: list[str]) -> Table:
     except ImportError:
         raise ScenarioError(f"Reading {path.name} needs h5py. Run pip install h5py.") from None
     try:
-        with h5py.File(path, "r") as file:
+        with path.open("rb") as raw, h5py.File(raw, "r") as file:  # a sweep sees Python's own open
             names = list(file["data"])
             if chosen not in names and (chosen or len(names) != 1):
                 raise ScenarioError(
@@ -131,7 +131,10 @@ def _omx(path: Path, chosen: str, notes: list[str]) -> Table:
             lookups = {k: v for k, v in file.get("lookup", {}).items() if v.shape == (size,)}
             zones = {key: lookup[:] for key, lookup in lookups.items()}
             zones = {key: ids for key, ids in zones.items() if len(set(ids)) == size}
-            values = matrix[:].astype(float)
+            values = matrix[:]
+            missing = np.ravel(matrix.attrs.get("NA", file.attrs.get("NA", [])))
+            missing = pd.to_numeric(missing.astype(str), errors="coerce")
+            values = np.where(np.isclose(values[..., None], missing, 1e-6, 0).any(-1), 0.0, values)
     except ScenarioError:
         raise
     except (OSError, KeyError, IndexError, ValueError, AttributeError) as error:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ocev.errors import ScenarioError, listed
+from ocev.model.table_files import SUFFIXES
 from ocev.places.crs import tidy
 from ocev.places.formats import gmns, osm, tntp, units
 from ocev.places.formats.options import Options, Role
@@ -52,7 +53,7 @@ def read_network(
         raise ScenarioError(
             f"read_network takes a path or a NetworkX graph, not {type(path).__name__}."
         )
-    path = _main_file(as_path(path))
+    path = _main_file(as_path(path), encoding)
     if path.suffix.lower() in (".graphml", ".xml"):
         return osm.read_graphml(path, options)
     if tntp.NET.rest(path) is not None or path.suffix.lower() == ".tntp":
@@ -60,7 +61,7 @@ def read_network(
     return gmns.read_gmns(path, options)
 
 
-def _main_file(path: Path) -> Path:
+def _main_file(path: Path, encoding: str | None) -> Path:
     """The file of links, given it, its folder, or another file of the network."""
     if not path.exists():
         raise ScenarioError(f"{path} does not exist.")
@@ -73,6 +74,8 @@ def _main_file(path: Path) -> Path:
     if suffix in (".graphml", ".xml") or (suffix and any(r.rest(path) is not None for r in roles)):
         return path
     if suffix == ".tntp" and all(role.rest(path) is None for role in tntp.COMPANIONS):
+        return path
+    if suffix in SUFFIXES and gmns.holds_links(path, encoding):
         return path
     folder = path if path.is_dir() else path.parent
     for role in [*roles, _GRAPH] if path.is_dir() else roles:

@@ -11,7 +11,7 @@ import pandas as pd
 from ocev.errors import ScenarioError, listed
 from ocev.model.schema import LARGEST, Column, read_column
 from ocev.model.table import Required, Table
-from ocev.model.table_files import SUFFIXES, read_table
+from ocev.model.table_files import SUFFIXES, read_sheet, read_table
 from ocev.places import crs
 from ocev.places.formats import units
 from ocev.places.formats.builder import NetworkBuilder
@@ -65,12 +65,12 @@ def read_gmns(path: Path, options: Options) -> Network:
 
     def table(role: Role, required: Required) -> Table | None:
         found = role.find(folder, like, rivals)
-        return read_table(found, required, options.encoding) if found else None
+        return _read(found, required, options.encoding) if found else None
 
     node_table = table(NODE, ["node_id"])
     if node_table is None:
         raise ScenarioError(f"{folder} needs both node.csv and link.csv to be a GMNS network.")
-    link_table = read_table(path, ["from_node_id", "to_node_id"], options.encoding)
+    link_table = _read(path, ["from_node_id", "to_node_id"], options.encoding)
     config = table(Role("configs?", SUFFIXES), [_CONFIG])
     cars = _car_uses(table(_USE_GROUP, ["use_group", "uses"]))
     nodes = _nodes(node_table)
@@ -102,6 +102,23 @@ def read_gmns(path: Path, options: Options) -> Network:
     if demand:
         builder.demand = _demand(read_demand(demand, builder.notes, options.encoding), builder)
     return builder.finish()
+
+
+def holds_links(path: Path, encoding: str | None) -> bool:
+    """Whether a table has the columns of links, whatever it is called."""
+    columns: Required = [
+        "from_node_id",
+        "to_node_id",
+        ("length", "free_speed", "link_id", "directed"),
+    ]
+    return read_sheet(path, columns, encoding, may_be_blank=True).has(columns)
+
+
+def _read(path: Path, required: Required, encoding: str | None) -> Table:
+    """GMNS writes a missing value as NaN."""
+    table = read_table(path, required, encoding)
+    table.frame = table.frame.mask(table.frame.isin(["NaN", "nan"]), "")
+    return table
 
 
 def _set_directions(builder: NetworkBuilder, table: Table) -> None:

@@ -44,12 +44,15 @@ class Role:
     def find(
         self, folder: Path, like: set[str] | None = None, rivals: Sequence[set[str]] = ()
     ) -> Path | None:
-        """The file named most `like` one network's, and not more like one of its `rivals`'."""
+        """The file named most `like` one network's, and not more like one of its `rivals`'.
+
+        A variant, such as link_plan.csv, shares the files of the network that it is named for.
+        """
         like = like or set()
         unlike = {
             path: len(rest ^ like)
             for path, rest in self.all_in(folder).items()
-            if all(len(rest ^ like) <= len(rest ^ rival) for rival in rivals)
+            if rest <= like or all(len(rest ^ like) <= len(rest ^ rival) for rival in rivals)
         }
         best = [path for path, count in unlike.items() if count == min(unlike.values())]
         if len(best) > 1:

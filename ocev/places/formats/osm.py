@@ -21,7 +21,8 @@ from ocev.places.formats import osm_tags, units
 from ocev.places.formats.builder import NetworkBuilder
 from ocev.places.formats.options import Options
 from ocev.places.network import Network
-from ocev.support.files import marked_encoding, read_bytes, read_text
+from ocev.support.code_pages import marked_encoding
+from ocev.support.files import read_bytes, read_text
 
 Attributes = dict[Any, Any]
 Edge = tuple[Any, Any, bool, Attributes]  # tail, head, whether it is directed, and its tags

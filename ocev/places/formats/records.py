@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import unicodedata
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -15,6 +16,7 @@ from ocev.errors import ScenarioError
 from ocev.model.table import Required, Table, heading
 from ocev.model.table_files import as_frame, read_sheet
 from ocev.places import crs
+from ocev.places.formats import nested
 from ocev.support import sizes
 from ocev.support.files import as_path, read_nested
 
@@ -86,9 +88,11 @@ class Records:
             content = next(inner, [content])
         if not isinstance(content, list) or not all(isinstance(item, dict) for item in content):
             raise ScenarioError(f"{name} is neither GeoJSON nor a JSON list of records.")
-        rows = [_record(item) for item in content]
+        items = enumerate(nested.overpass(content), 1)
+        numbered = [(number, row) for number, item in items for row in _records(item, number)]
+        rows = [row for _, row in numbered]
         sizes.require_cells(len(rows), len(set().union(*rows)), name)
-        return Table(name, pd.DataFrame(rows, dtype=object), list(range(1, len(rows) + 1)))
+        return Table(name, pd.DataFrame(rows, dtype=object), [number for number, _ in numbered])
 
 
 def _alternatives(pattern: str) -> list[str]:
@@ -102,15 +106,16 @@ def _alternatives(pattern: str) -> list[str]:
     return parts
 
 
-def _record(item: dict[str, Any]) -> dict[str, Any]:
-    row: dict[str, Any] = {}
+def _records(item: dict[str, Any], number: int) -> Iterator[dict[str, Any]]:
     is_feature = "geometry" in item and "properties" in item
-    _flatten(item["properties"] or {} if is_feature else item, "", row, 0)
-    if is_feature and "id" in item:
-        row.setdefault("id", item["id"])
-    if is_feature and item["geometry"]:
-        row["geometry_x"], row["geometry_y"] = _middle(item["geometry"]) or (None, None)
-    return row
+    for part in nested.units(item["properties"] or {} if is_feature else item, number):
+        row: dict[str, Any] = {}
+        _flatten(part, "", row, 0)
+        if is_feature and "id" in item:
+            row.setdefault("id", item["id"])
+        if is_feature and item["geometry"]:
+            row["geometry_x"], row["geometry_y"] = _middle(item["geometry"]) or (None, None)
+        yield row
 
 
 def _flatten(value: Any, name: str, row: dict[str, Any], depth: int) -> None:
