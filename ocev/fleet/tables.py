@@ -11,7 +11,7 @@ import pandas as pd
 from ocev.errors import ScenarioError
 from ocev.model.scales import warn_of_scales
 from ocev.model.schema import Column, misspelling, read_column
-from ocev.model.table import Hint, Required, Table, all_whole
+from ocev.model.table import TOTALS, Hint, Required, Table, all_whole, heading
 from ocev.model.table_files import as_table
 
 REQUIRED: dict[str, Required] = {
@@ -47,6 +47,8 @@ def finish(table: Table, optional: list[str], notes: list[str]) -> None:
             )
     table.warn_unread(notes)
     warn_of_scales(table, notes)
+    if len(table) > 1 and any(heading(cell) in TOTALS for cell in table.frame.iloc[-1, :1]):
+        warn(f"{table.name}: row {table.rows[-1]} looks like totals, but was read as a row.", notes)
     for column in filter(table.is_read, _NAMING):
         table.warn_of_twins(column, notes)
 

@@ -17,6 +17,7 @@ from ocev.errors import ScenarioError, listed, suggestion, warn
 
 Required = Sequence[str | tuple[str, ...]]  # a tuple lists the spellings of one column
 
+TOTALS = ("total", "totals", "sum", "grand_total")
 _SHAPEFILE_WIDTH = 10
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(?:[.,]0{1,2})?")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -49,6 +50,7 @@ def heading(text: object) -> str:
 def tidy(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.replace("\u200b", "").replace("\ufeff", ""))
+        text = text.replace("\xa0", " ")
     return text.strip()
 
 

@@ -57,7 +57,7 @@ class Sheet:
         width, lines, body = len(header), [], []
         sizes.require_cells(len(rows), width, self.name)
         for line, cells in rows:
-            is_comment = len(cells) == 1 and str(cells[0]).startswith("#")
+            is_comment = len(cells) == 1 and str(cells[0]).startswith(("#", "```"))
             if line > top and not (width > 1 and (is_comment or cells == header)):
                 lines.append(line)
                 body.append(cells[:width] + [""] * (width - len(cells)))

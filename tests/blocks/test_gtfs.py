@@ -175,3 +175,16 @@ def test_the_copy_of_trips_txt_changes_only_the_blocks(tmp_path):
 def test_real_feeds(shared, feed):
     trips, facts = real_timetables.trips(shared, feed), real_timetables.facts(shared, feed)
     assert (len(trips), round(trips["km"].sum())) == (facts["trips"], facts["km"])
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"trips": FEED["trips"].replace("s,week", "s,WEEK")}, "left out 1 trips.*'WEEK'"),
+        ({"stop_times": FEED["stop_times"] + "LATE,31:00:00,31:00:00,B,3\n"}, "rows of 'LATE'"),
+        ({"frequencies": "trip_id,start_time,end_time,headway_secs\n7,6:00,7:00,600"}, "of '7'"),
+    ],
+)
+def test_a_row_that_refers_to_nothing_is_told(files, message, tmp_path):
+    with pytest.warns(ocev.DataWarning, match=message):
+        read(tmp_path, **files)

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from tiny_days import line
 from tiny_timetables import shuttle
-from told import prices, silence, stays, told, town
+from told import prices, saved, silence, stays, told, town
 
 import ocev
 
@@ -136,3 +136,11 @@ def test_a_budget_that_is_exactly_the_price_is_enough(changed, budget, plugs):
     choice = ocev.site_chargers(day, OFFER | changed, budget)
     assert choice.chargers["plugs"].sum() == plugs
     assert choice.spent <= choice.budget == budget
+
+
+def test_a_table_that_was_pasted(tmp_path):
+    lines = "type,battery_kwh,kwh_per_km", "long\xa0bus,100,1"
+    pasted = shuttle(vehicle_types=saved(tmp_path / "a.csv", "```csv", *lines, "```"))
+    assert pasted.vehicle_types["type"].tolist() == ["long bus"]
+    with told("row 3 looks like totals"):
+        shuttle(vehicle_types=saved(tmp_path / "b.csv", *lines, "Total,100,1"))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ocev.blocks.gtfs.feed import Feed
-from ocev.errors import ScenarioError
+from ocev.errors import ScenarioError, listed, warn
 from ocev.model.table import Table, label
 
 _WEEK = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
@@ -70,6 +70,10 @@ class Services:
                 f"{self._name}: neither calendar.txt nor calendar_dates.txt gives these trips a "
                 "date on which they run."
             )
+        known = {*calendar.labels("service_id"), *exceptions.labels("service_id")}
+        if len(lost := trips[~trips.index.isin(known)]):
+            services = f"no calendar lists their service_id, {listed(lost.index, 3)}"
+            warn(f"trips.txt: left out {lost.sum():,} trips, as {services}.")
 
     def typical(self) -> dt.date:
         """The first weekday with the usual number of trips. The busiest may be a special day."""

@@ -65,7 +65,8 @@ def read_gtfs(
     distinct = ~trips.duplicated().to_numpy()
     table.refuse(distinct & trips["id"].duplicated().to_numpy(), "trip_id", "is listed twice.")
     trips = trips[distinct & _on_chosen_routes(files, table, routes, agency, route_types)]
-    runs = _runs(files)
+    runs, every = _runs(files), table.labels("trip_id")
+    _warn_of_strays("frequencies.txt", runs["id"], every)
     counts = trips["id"].map(runs.groupby("id")["count"].sum()).fillna(1).astype(int)
     services = Services(files, counts.groupby(trips["service"]).sum())
     if day is None:
@@ -73,7 +74,7 @@ def read_gtfs(
         warn(f"{files.path.name}: took {day:%A} {day}, a typical day. Pass a date for another.")
     trips = trips[trips["service"].isin(services.on(day))]
     sizes.require_at_most(counts[trips.index].sum(), 10 * MAX_TRIPS, f"{day}", "trips")
-    trips = trips.merge(_ends(files, trips["id"]), on="id")
+    trips = trips.merge(_ends(files, trips["id"], every), on="id")
     trips = _repeated(trips.assign(km=_lengths(files, trips)), runs)
     ends = [f"{end}_{axis}" for end in ("origin", "destination") for axis in ("lon", "lat")]
     trips = trips[
@@ -183,12 +184,18 @@ def _degrees(table: Table, prefix: str) -> np.ndarray:
     return xy
 
 
-def _ends(feed: Feed, wanted: pd.Series) -> pd.DataFrame:
+def _warn_of_strays(file: str, named: Any, every: np.ndarray) -> None:
+    if strays := sorted(set(named) - {"", *every}):
+        warn(f"{file}: left out the rows of {listed(strays, 3)}, which trips.txt does not list.")
+
+
+def _ends(feed: Feed, wanted: pd.Series, every: np.ndarray) -> pd.DataFrame:
     """By trip: its first and last stop, and two measures of its length."""
     clocks = ["departure_time", "arrival_time"]
     optional = [*clocks, "shape_dist_traveled"]
     table = feed.table("stop_times.txt", ["trip_id", "stop_id", "stop_sequence"], optional)
     timed = table.labels("trip_id")[(table.cells(clocks[0]) != "") | (table.cells(clocks[1]) != "")]
+    _warn_of_strays(table.name, timed, every)
     table, first, last = _in_sequence(table, "trip_id", "stop_sequence", wanted[wanted.isin(timed)])
     starts, finishes = table.only(first.tolist()), table.only(last.tolist())
     found = pd.DataFrame({"id": starts.labels("trip_id")})

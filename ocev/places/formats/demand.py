@@ -11,7 +11,7 @@ import pandas as pd
 
 from ocev.errors import ScenarioError, listed, warn
 from ocev.model.schema import Column, read_column
-from ocev.model.table import Table, heading, label, spelling_among
+from ocev.model.table import TOTALS, Table, heading, label, spelling_among
 from ocev.model.table_files import HEADER_WITHIN, Sheet, as_frame, as_table, read_sheet
 from ocev.support import sizes
 from ocev.support.files import as_path
@@ -30,7 +30,6 @@ COLUMNS = [
     ),
     ("vehicles", "volume", "total", "demand", "trips", "flow"),
 ]
-_TOTALS = ("total", "totals", "sum", "grand_total")
 
 
 def read_demand(source: Any, notes: list[str], encoding: str | None = None) -> Table:
@@ -97,11 +96,11 @@ def _sheet_matrix(sheet: Sheet, header: int) -> Table:
 def _pairs(matrix: Table, origins: list[Any]) -> Table:
     """The cells that are not 0, less any row and column of totals."""
     names = np.array([label(origin) for origin in origins], dtype=object)
-    counted = np.array([heading(name) not in _TOTALS for name in names])
+    counted = np.array([heading(name) not in TOTALS for name in names])
     parts, rows = [], []
     for column, position in matrix.columns.items():
         vehicles = read_column(matrix, column, Column("real", 0.0))
-        at = np.flatnonzero((vehicles > 0) & counted & (column not in _TOTALS))
+        at = np.flatnonzero((vehicles > 0) & counted & (column not in TOTALS))
         destination = label(matrix.frame.columns[position])
         parts.append(
             pd.DataFrame(
