@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ocev.errors import ScenarioError
+from ocev.errors import ScenarioError, warn
 from ocev.model.scales import warn_of_scales
 from ocev.model.schema import Column, misspelling, read_column
 from ocev.model.table import TOTALS, Hint, Required, Table, all_whole, heading
