@@ -1,9 +1,8 @@
 """The paper as printed, in NumPy and SciPy sparse. Numbers in brackets are its equations.
 
-This is the text to check against the paper, the tests' oracle and the benchmark's baseline. Where
-the paper prints ⊙ for a division, in (16) and Algorithm 1, we divide. As it suggests under
-Theorem 4, only the rows of φ̂ and the columns of φB that belong to a non-zero entry of R are kept:
-one per trip.
+This is the text to check against the paper, the tests' oracle and the benchmark's baseline. As the
+paper suggests under Theorem 4, only the rows of φ̂ and the columns of φB that belong to a non-zero
+entry of R are kept: one per trip.
 """
 
 from __future__ import annotations

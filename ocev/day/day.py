@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import pandas as pd
@@ -167,5 +168,7 @@ def read_day(path: PathLike, network: Network, *, encoding: str | None = None) -
 
 def with_chargers(day: Day, more: Any) -> Day:
     """With more chargers beside its own, in any form that `Day` takes."""
-    both = [day.chargers, day.replace(chargers=more).chargers]
-    return day.replace(chargers=pd.concat([part for part in both if len(part)] or both[:1]))
+    with warnings.catch_warnings():  # a layout need not use every site and tariff on offer
+        warnings.filterwarnings("ignore", "Nothing uses the")
+        both = [day.chargers, day.replace(chargers=more).chargers]
+        return day.replace(chargers=pd.concat([part for part in both if len(part)] or both[:1]))

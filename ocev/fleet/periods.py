@@ -44,10 +44,10 @@ def watts(sites: pd.DataFrame, site: str, start: float, end: float) -> tuple[lis
     return [-np.inf, *times[changes[1:]]], free[changes].tolist()
 
 
-def prices(rows: pd.DataFrame, start: float, end: float, gap: float = 0.0) -> pd.Series:
+def prices(rows: pd.DataFrame, start: float, end: float) -> pd.Series:
     """The same for one tariff. Dated rows hold over daily ones, and later rows over earlier."""
     rows = rows.sort_values("daily", ascending=False, kind="stable")
-    return _steps(rows, "price_per_kwh", start, end, gap, lambda _, later: later)
+    return _steps(rows, "price_per_kwh", start, end, 0.0, lambda _, later: later)
 
 
 def _steps(

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from ocev.errors import ScenarioError, closest, listed, warn
-from ocev.fleet import periods
 from ocev.fleet.dates import Dates
 from ocev.fleet.tables import NAME, as_optional_table, finish
 from ocev.fleet.times import DAY, MAX_DAYS, clock
@@ -77,14 +76,18 @@ class Supply:
 def warn_of_gap(name: str, rows: pd.DataFrame, starts: Any, ends: Any, notes: Any = None) -> None:
     """If a tariff has no price at some time between any of these starts and its end."""
     starts, ends = np.asarray(starts, float), np.asarray(ends, float)
-    price = periods.prices(rows, starts.min(), max(ends.max(), starts.min() + 1), np.nan)
-    edges = np.append(price.index, np.inf)
-    for gap in np.flatnonzero(price.isna()):
-        first = np.maximum(starts, edges[gap])
-        if (within := first + 1e-5 < np.minimum(ends, edges[gap + 1])).any():
+    earliest, latest, spans = starts.min(), ends.max(), []
+    for begin, end, daily in rows[["from", "to", "daily"]].itertuples(index=False):
+        days = np.arange((earliest - end) // DAY, latest // DAY + 1) if daily else [0]
+        spans += [(begin + DAY * day, end + DAY * day) for day in days]
+    priced_until = earliest
+    for begin, end in [*sorted(spans), (latest, latest)]:
+        first = np.maximum(starts, priced_until)
+        if (within := first + 1e-5 < np.minimum(ends, begin)).any():
             start = clock(first[within].min())
             warn(f"The tariff {name!r} has no price just after {start}. It counts as 0.", notes)
             return
+        priced_until = max(priced_until, end)
 
 
 def warn_of_free(table: Table, named: Any, known: pd.Series, notes: list[str]) -> None:

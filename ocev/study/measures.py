@@ -20,7 +20,15 @@ from ocev.model.scenario import Scenario
 from ocev.places import geometry
 from ocev.solver import optimise
 from ocev.study.openings import Itineraries
-from ocev.study.verdicts import CLAIMS, claims, holds, judge, names_in  # noqa: F401 (public)
+from ocev.study.verdicts import (  # noqa: F401 (public)
+    CLAIMS,
+    OBSERVATIONS,
+    PAPERS_CLAIMS,
+    claims,
+    holds,
+    judge,
+    names_in,
+)
 from ocev.transport.bound import lower_bound
 from ocev.transport.expansion import Expansion
 from ocev.transport.passes import Passes
@@ -28,6 +36,7 @@ from ocev.transport.solution import Solution
 from ocev.transport.traffic import Traffic
 
 AT_ONCE = 0.1  # of the horizon: a vehicle that has left by then has left at once
+SEVERAL = 3  # steps of charging
 
 
 def hops(scenario: Scenario, nodes: Any, towards: bool = False) -> np.ndarray:
@@ -89,6 +98,8 @@ def trip_behaviour(solution: Solution) -> pd.DataFrame:
         The share whose first d moves drive to a nearest station, and whose next one charges.
     onward
         The share whose first d moves, or all if the trip is shorter, each drive nearer its end.
+    drive_on
+        The share that go `onward`, and do not then charge at that station for several steps.
     at_once
         The share that have made a move within the first tenth of the horizon.
     departure, driven, charged, there
@@ -109,6 +120,12 @@ def trip_behaviour(solution: Solution) -> pd.DataFrame:
             outward = np.append(behind[row, head] > behind[row, tail], no_station)
             nearer = np.append(ahead[row, head] < ahead[row, tail], no_station)
             to_station = [outward] * int(min(away, scenario.horizon))
+            first, charging = (
+                [nearer] * int(min(away, trips["roads"][row])),
+                np.append(no_road, nearest),
+            )
+            onward = itineraries.share_beginning(row, first)
+            stopping = itineraries.share_beginning(row, [*first, *[charging] * SEVERAL])
             traffic = itineraries.traffic(row)
             waiting = traffic.waiting.sum(axis=1) / vehicles[row]
             gained = traffic.gained.sum().to_numpy() / vehicles[row]
@@ -116,20 +133,17 @@ def trip_behaviour(solution: Solution) -> pd.DataFrame:
                 "departure": waiting.sum(),
                 "driven": traffic.entering.to_numpy().sum() / vehicles[row],
                 "charged": gained.sum(),
-                "straight": itineraries.share_beginning(
-                    row, [*to_station, np.append(no_road, nearest)]
-                ),
-                "onward": itineraries.share_beginning(
-                    row, [nearer] * int(min(away, trips["roads"][row]))
-                ),
+                "straight": itineraries.share_beginning(row, [*to_station, charging]),
+                "onward": onward,
                 "at_once": 1 - waiting[early],
                 "there": gained[nearest].sum(),
+                "drive_on": onward - stopping,
             }
     return trips.join(pd.DataFrame.from_dict(rows, orient="index"))
 
 
 def by_origin(scenario: Scenario, behaviour: pd.DataFrame) -> pd.DataFrame:
-    """The measures of the paper's first claim, at each origin where vehicles start low."""
+    """The measures of the low vehicles and the others, at each origin where some start low."""
     is_low, rows = behaviour["charge"].isin(groups_of(scenario)["low"]), {}
     for origin, low in behaviour[is_low].groupby("origin", sort=False):
         others = behaviour[~is_low & (behaviour["origin"] == origin)]
@@ -139,8 +153,9 @@ def by_origin(scenario: Scenario, behaviour: pd.DataFrame) -> pd.DataFrame:
             "low_leave_at_once": low["at_once"].min(),
             "low_steps_there": low["there"].min(),
             "others_go_onward": others["onward"].min(),
+            "others_drive_on": others["drive_on"].min(),
         }
-    columns = [names_in(test)[0] for test in list(CLAIMS.values())[:5]]
+    columns = [*(names_in(test)[0] for test in list(CLAIMS.values())[:5]), "others_drive_on"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("origin")
 
 

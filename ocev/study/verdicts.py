@@ -8,12 +8,10 @@ from typing import Any
 import pandas as pd
 
 # Section V's claims, each in the paper's own scope, as tests on a `summary`.
-CLAIMS = {
+PAPERS_CLAIMS = {
     "low-charge vehicles go straight to the nearest station": "low_go_straight >= 0.9",
-    "low-charge vehicles leave before the others": "low_lead >= 1",
-    "low-charge vehicles leave at once": "low_leave_at_once >= 0.9",
     "low-charge vehicles charge there for several steps": "low_steps_there >= 3",
-    "the others continue towards their destination": "others_go_onward >= 0.9",
+    "the others continue towards their destination": "others_drive_on >= 0.9",
     "capacity spreads the routes or delays the starts": (
         "roads_in_use > 1.01 * roads_in_use_unlimited"
         " or mean_departure > mean_departure_unlimited + 0.5"
@@ -22,8 +20,17 @@ CLAIMS = {
         "high_at_end < high_at_start - 1 and low_at_end > low_at_start + 1"
     ),
 }
-# Tests that `claims` answers when asked for by name, though the paper does not make them so.
-_BY_NAME = {
+# Questions of our own. The paper claims neither: it has vehicles wait at their start.
+OBSERVATIONS = {
+    "low-charge vehicles leave before the others": "low_lead >= 1",
+    "low-charge vehicles leave at once": "low_leave_at_once >= 0.9",
+}
+
+# Released programs slice `CLAIMS` by position, and ask `claims` for any of `_BY_NAME`.
+_FIRST, *_REST = PAPERS_CLAIMS.items()
+CLAIMS = dict([_FIRST, *OBSERVATIONS.items(), *_REST])
+CLAIMS["the others continue towards their destination"] = "others_go_onward >= 0.9"
+_BY_NAME = CLAIMS | {
     "low-charge groups go straight to the nearest station": "low_go_straight >= 0.9",
     "the other groups drive on without charging": "others_charge < 1",
     "capacity spreads the routes": "roads_in_use > 1.01 * roads_in_use_unlimited",
@@ -40,7 +47,7 @@ def holds(test: str, row: Any) -> bool:
     return bool(pd.eval(test, local_dict={name: row[name] for name in names_in(test)}))
 
 
-def judge(row: Any, tests: dict[str, str] = CLAIMS) -> None:
+def judge(row: Any, tests: dict[str, str] = PAPERS_CLAIMS) -> None:
     """Print each claim with its verdict, its test, and the test with the row's numbers in it."""
     for claim, test in tests.items():
         filled = _NAME.sub(lambda name: _rounded(row[name[0]]), test)
@@ -60,8 +67,9 @@ class _Verdicts(dict[str, bool]):
 
 
 def claims(row: Any) -> dict[str, bool]:
-    """The verdict on each of `CLAIMS` whose measures a row has."""
-    known = {c: test for c, test in CLAIMS.items() if all(n in row for n in names_in(test))}
+    """The verdict on each claim and observation whose measures a row has."""
+    tests = PAPERS_CLAIMS | OBSERVATIONS
+    known = {c: test for c, test in tests.items() if all(n in row for n in names_in(test))}
     verdicts = _Verdicts({claim: holds(test, row) for claim, test in known.items()})
     verdicts.row = row
     return verdicts

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import os
 import sys
+from contextlib import suppress
 from typing import Any
 
 from tqdm import tqdm
 
+COMPILING = "ocev is compiling its kernels for this machine. This takes up to half a minute, once."
 _QUIET_SECONDS = 1.0
 _COUNTED = "{desc} {bar:20} {n_fmt}/{total_fmt} [{elapsed}<{remaining}]"
 _OPEN_ENDED = "{desc} [{elapsed}]"
@@ -88,15 +91,18 @@ class Notice:
     """A sentence that shows while something slow lasts. A terminal gets it once, and keeps it."""
 
     def __init__(self, text: str) -> None:
-        self._text, self._stream = text, None
+        self._text, self._stream, self._shown = text, None, False
 
     def show(self) -> None:
-        first = self._stream is None
+        first, self._shown = not self._shown, True
         self._stream = self._stream or _stream(forced=True)
         if isinstance(self._stream, _CellOutput):
             self._stream.write(self._text)
         elif self._stream and first:
             tqdm.write(self._text, self._stream)
+        elif first:  # past the cell, to whoever started its kernel
+            with suppress(AttributeError, OSError, ValueError):
+                os.write(sys.stderr.fileno(), f"{self._text}\n".encode())
 
     def hide(self) -> None:
         if isinstance(self._stream, _CellOutput):

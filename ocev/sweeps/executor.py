@@ -20,10 +20,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
+from ocev.support.progress import COMPILING, Notice
+
 FORKS = sys.platform == "linux"  # elsewhere, system libraries do not survive a fork
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _COMMAND = [sys.executable, "-P", "-m", "ocev.sweeps.fork_server"]
-_POLL_SECONDS = 0.05
+_POLL_SECONDS, _LOG_BYTES = 0.05, 2**16
 # What to have ready, by the words in a notebook's code that call for it.
 _NEEDS = {
     "ocev": ("ocev",),
@@ -50,6 +52,7 @@ class Executor:
         self._needs = [need for need, words in _NEEDS.items() if any(w in text for w in words)]
         self._lock = threading.Lock()
         self._server: subprocess.Popen[bytes] | None = None
+        self._compiling: Notice | None = None
 
     def execute(
         self,
@@ -71,7 +74,7 @@ class Executor:
             paths = [str(path.resolve()) for path in (notebook, executed, cwd or Path.cwd())]
             job = json.dumps([*paths, parameters, prelude])
             (folder / "job").write_text(job, encoding="utf-8")
-            with (folder / "log").open("w+b") as log:
+            with (folder / "log").open("a+b") as log:
                 errors = self._fork(folder, stop) if FORKS else self._spawn(folder, stop, log)
                 if (folder / "verdict").exists():
                     return tuple(json.loads((folder / "verdict").read_text(encoding="utf-8")))
@@ -83,6 +86,7 @@ class Executor:
         with self._start([str(folder)], subprocess.DEVNULL, log) as process:
             try:
                 while process.poll() is None:
+                    self._pass_on_notice(log)
                     if stop.wait(_POLL_SECONDS):
                         raise InterruptedError
             finally:
@@ -99,10 +103,20 @@ class Executor:
                 socket.send_fds(self._orders, [os.fsencode(folder)], [theirs.fileno()])
             ours.settimeout(_POLL_SECONDS)
             while not stop.is_set():
+                self._pass_on_notice(self._log)
                 with suppress(TimeoutError):
                     ours.recv(1)
                     return self._log
         raise InterruptedError
+
+    def _pass_on_notice(self, log: IO[bytes]) -> None:
+        """Nobody reads the log, in which a kernel says that it compiles."""
+        with self._lock:
+            log.seek(0)
+            if self._compiling is None and COMPILING.encode() in log.read(_LOG_BYTES):
+                self._compiling = Notice(COMPILING)
+                self._compiling.show()
+                weakref.finalize(self, self._compiling.hide)
 
     def _start_server(self) -> None:
         self._orders, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)

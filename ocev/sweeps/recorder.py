@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import tempfile
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
@@ -15,6 +16,7 @@ from ocev.support import provenance
 from ocev.support.files import as_path, replacing, write_csv, write_text
 from ocev.support.progress import Progress
 from ocev.sweeps import parameters
+from ocev.sweeps.figure_numbers import numbers_behind
 from ocev.sweeps.point import RECORD
 from ocev.sweeps.sweep import sweep
 
@@ -26,7 +28,8 @@ class Run:
     """Create it in the cell after `parameters`, as in ``Run("name", globals(), epsilon=float)``.
 
     It refuses a parameter that papermill set but the notebook does not have, and gives each of the
-    others its type. Files are written under the parameter `output`; where that is None, nowhere.
+    others its type. Files are written under the parameter `output`. Where that is None
+    they go under the environment variable OCEV_OUTPUT, or else nowhere.
     """
 
     def __init__(self, name: str, namespace: dict[str, Any], /, **kinds: type) -> None:
@@ -48,7 +51,9 @@ class Run:
         }
         namespace.update(self.parameters)
         output = namespace.get("output")
-        self.output = None if output in (None, "") else as_path(str(output))
+        if output in (None, ""):
+            output = os.environ.get("OCEV_OUTPUT") or None  # nbval can set no parameter
+        self.output = None if output is None else as_path(str(output))
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
 
     def is_at(self, **described: Any) -> bool:
@@ -77,7 +82,8 @@ class Run:
         """Save figures/<name>.png, and return the figure for the cell to show."""
         if self.output:
             with replacing(self.path("figures", f"{name}.png")) as scratch:
-                figure.savefig(scratch, dpi=120, bbox_inches="tight", metadata={"Software": None})
+                metadata = {"Software": None, "Numbers": numbers_behind(figure)}
+                figure.savefig(scratch, dpi=120, bbox_inches="tight", metadata=metadata)
         return figure
 
     def table(self, name: str, table: pd.DataFrame) -> None:

@@ -90,4 +90,4 @@ def test_it_shares_no_code_with_the_planner():
     own = {
         name.rpartition(".")[2] for name in used if name.startswith(("ocev.day.", "ocev.fleet."))
     }
-    assert own == {"day", "tables", "times", "schedule"}
+    assert own == {"day", "tables", "supply", "dates", "times", "schedule"}  # which read the input

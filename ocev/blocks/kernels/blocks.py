@@ -12,7 +12,8 @@ from ocev.blocks.kernels.records import Problem
 from ocev.blocks.kernels.visits import Scratch, choose_visits, lacking, lay_links
 from ocev.fleet.kernels.calendar import Calendar
 from ocev.fleet.kernels.records import NONE, record
-from ocev.transport.kernels.compile import helper, kernel
+from ocev.transport.kernels.bundles import bundle
+from ocev.transport.kernels.compile import helper, kernel, routine
 from ocev.transport.kernels.tracing import uniform
 
 # `straight` is what the cost would be without detours.
@@ -20,6 +21,7 @@ BLOCK = record("fleet trips stops", "cost straight lack")
 PLACE = record("block position", "")
 
 
+@bundle
 class Plan(NamedTuple):
     """A block may be empty. The last two rows are drafts."""
 
@@ -36,7 +38,7 @@ def value(s: Scratch, block: Any) -> float:
     return block.cost + query.lack_cost * block.lack + query.stop_cost * block.stops
 
 
-@kernel
+@routine
 def least_value(
     p: Problem, calendar: Calendar, s: Scratch, plan: Plan, row: int, limit: float, charging: bool
 ) -> float:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ocev.fleet.kernels.records import TINY, record
+from ocev.transport.kernels.bundles import bundle
 from ocev.transport.kernels.compile import helper
 
 NO_WAY = 1e12  # the minutes and km of a drive that cannot be made
@@ -28,6 +29,7 @@ FLEET = record(
 CHARGER = record("place site scarce", "")
 
 
+@bundle
 class Problem(NamedTuple):
     trips: np.ndarray
     kwh: np.ndarray  # (types, trips)

@@ -12,14 +12,14 @@ from ocev.blocks.kernels.visits import Scratch, next_gap
 from ocev.fleet.kernels.calendar import Calendar, take
 from ocev.fleet.kernels.curves import kwh_after, minutes_to
 from ocev.fleet.kernels.records import NONE, ONE, TINY, record
-from ocev.transport.kernels.compile import helper, kernel
+from ocev.transport.kernels.compile import helper, routine
 from ocev.transport.kernels.tracing import uniform
 
 STOP = record("charger link", "start end")
 _SHORTEST_STOP = 0.1  # minutes, where a bus must stop only because that way is the quicker
 
 
-@kernel
+@routine
 def shorten(p: Problem, s: Scratch, fleet: Any, label: Any, state: np.ndarray) -> int:
     """Copy a label's visits to `s.chosen`, and cut them in turn. Returns how many they are.
 
@@ -60,7 +60,7 @@ def _after(p: Problem, fleet: Any, visit: Any, kwh: float, minutes: float) -> fl
     return kwh_after(curve, minutes_to(curve, fleet.floor + kwh) + minutes) - fleet.floor
 
 
-@kernel
+@routine
 def book(
     p: Problem,
     calendar: Calendar,
@@ -95,7 +95,7 @@ def book(
     return count
 
 
-@kernel
+@routine
 def enter(p: Problem, calendar: Calendar, fleet: Any, stops: np.ndarray, sign: int) -> None:
     """Take these stops' plugs and power, or with a `sign` of −1 give them back."""
     for stop in stops:

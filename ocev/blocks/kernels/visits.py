@@ -14,7 +14,8 @@ from ocev.blocks.kernels.records import NO_WAY, Problem, kwh_of
 from ocev.fleet.kernels.calendar import Calendar, free_from, free_until
 from ocev.fleet.kernels.curves import kwh_after, minutes_to
 from ocev.fleet.kernels.records import NONE, TINY, record
-from ocev.transport.kernels.compile import helper, kernel
+from ocev.transport.kernels.bundles import bundle
+from ocev.transport.kernels.compile import helper, routine
 
 # A bus leaves `start` at `leave`, and is `due` at `end`, having stood for `layover`. If it can go
 # `straight`, that takes `km` and `kwh`. `then` is the next trip's kWh, and `ahead` all the rest.
@@ -34,6 +35,7 @@ SHORTEST_GAP = 0.5  # minutes: less is not worth plugging in for, between two ot
 _LABELS = 12
 
 
+@bundle
 class Scratch(NamedTuple):
     query: np.ndarray  # of one
     links: np.ndarray
@@ -60,7 +62,7 @@ def lacking(s: Scratch, kwh: float) -> float:
     return kwh + s.query[0].least_lack if kwh > 1e-7 else 0.0
 
 
-@kernel
+@routine
 def lay_links(p: Problem, s: Scratch, fleet: Any, trips: np.ndarray) -> tuple[float, bool]:
     """Returns the block's km without charging, and whether it can drive every link straight."""
     km, ahead, whole = 0.0, 0.0, True
@@ -107,7 +109,7 @@ def next_gap(
     return min(start, end), end
 
 
-@kernel
+@routine
 def _free(
     p: Problem, calendar: Calendar, s: Scratch, fleet: Any, visit: Any, wanted: float
 ) -> float:
@@ -123,7 +125,7 @@ def _free(
     return time
 
 
-@kernel
+@routine
 def choose_visits(p: Problem, calendar: Calendar, s: Scratch, fleet: Any, links: int) -> int:
     """The best label for the links that were laid, or NONE if each costs the query's `limit`.
 
@@ -197,7 +199,7 @@ def _by_one_charger(
             visit = s.visits[query.visits]
 
 
-@kernel
+@routine
 def _by_two_chargers(
     p: Problem,
     calendar: Calendar,

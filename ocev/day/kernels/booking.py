@@ -14,7 +14,7 @@ from ocev.day.kernels.search import search
 from ocev.fleet.kernels.calendar import Calendar, take
 from ocev.fleet.kernels.curves import watts
 from ocev.fleet.kernels.records import NONE, ONE
-from ocev.transport.kernels.compile import helper, kernel
+from ocev.transport.kernels.compile import helper, kernel, routine
 
 UNSERVED = 1e6  # minutes: a trip is worth more than any waiting
 SHORTLIST = 14  # chargers tried on each trip, unless none of them will do
@@ -22,7 +22,7 @@ BOOK, CANCEL = ONE, NONE
 _WEIGHTS = (1.0, 1.5, 4.0)  # of weighted A*, tried in turn while the labels run out
 
 
-@kernel
+@routine
 def plan_vehicle(
     p: Problem, calendar: Calendar, s: Scratch, now: Plans, most: int, limit: float
 ) -> bool:
@@ -84,7 +84,7 @@ def _book(p: Problem, calendar: Calendar, now: Plans, visit: Any, sign: int) -> 
         take(calendar, site, draw.start, draw.end, sign * watts(draw))
 
 
-@kernel
+@routine
 def enter(p: Problem, calendar: Calendar, now: Plans, number: int, sign: int) -> None:
     """Book a vehicle's stops, or with a `sign` of −1 cancel them."""
     vehicle = p.vehicles[number]

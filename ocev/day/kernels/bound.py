@@ -12,13 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ocev.day.kernels.records import KM, MINUTES, Problem
-from ocev.transport.kernels.compile import helper, kernel
+from ocev.transport.kernels.bundles import bundle
+from ocev.transport.kernels.compile import helper, kernel, routine
 
 CORNERS = 4
 # Past so many chargers' places, or legs tried, a trip gets the cruder bound of `_anywhere`.
 _MOST_FOR_A_BOUND, _MOST_FOR_A_PROOF = (40, 4000), (150, 30_000)
 
 
+@bundle
 class Tables(NamedTuple):
     """Scratch space. The last axis is the level."""
 
@@ -46,7 +48,7 @@ def _corners(leg: np.ndarray, per_km: float, count: int, out: np.ndarray) -> int
     return count
 
 
-@kernel
+@routine
 def _drive(
     start: np.ndarray, end: np.ndarray, corners: np.ndarray, per_km: float, least: int, more: float
 ) -> bool:
@@ -61,7 +63,7 @@ def _drive(
     return fell
 
 
-@kernel
+@routine
 def _charge(least: np.ndarray, paid: np.ndarray) -> None:
     """From the top of one level to the bottom of another."""
     best = least[0]
@@ -74,7 +76,7 @@ def _charge(least: np.ndarray, paid: np.ndarray) -> None:
             best = min(best, own - paid[level])
 
 
-@kernel
+@routine
 def _stand(
     least: np.ndarray, paid: np.ndarray, unit: float, gain: float, price: float, queue: np.ndarray
 ) -> None:
@@ -184,7 +186,7 @@ def least_cost(
     return here[0]
 
 
-@kernel
+@routine
 def _anywhere(
     p: Problem, tables: Tables, vehicle: Any, number: int, places: np.ndarray, reserve: int
 ) -> None:

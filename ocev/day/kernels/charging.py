@@ -20,7 +20,7 @@ from ocev.fleet.kernels.calendar import Calendar, free_from, free_until, step_at
 from ocev.fleet.kernels.curves import kwh_after, minutes_to
 from ocev.fleet.kernels.records import NONE, ONE, TINY
 from ocev.fleet.times import DAY
-from ocev.transport.kernels.compile import helper, kernel
+from ocev.transport.kernels.compile import helper, kernel, routine
 
 ALL = cast(int, np.int64(-(2**60)))
 
@@ -103,7 +103,7 @@ def time_at(
     return end if kwh >= target - TINY else math.inf
 
 
-@kernel
+@routine
 def kwh_at(
     p: Problem, calendar: Calendar, s: Scratch, label: Any, start: float, end: float
 ) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from ocev.day.kernels.records import KM, MINUTES, VARIANTS, Problem
 from ocev.fleet.kernels.curves import kwh_after, minutes_to
 from ocev.fleet.kernels.records import NONE
-from ocev.transport.kernels.compile import helper, kernel
+from ocev.transport.kernels.compile import helper, routine
 
 # By trip of one vehicle, and one more for its end. All but the first are from the trip's origin on.
 AHEAD = np.dtype(
@@ -25,7 +25,7 @@ AHEAD = np.dtype(
 )
 
 
-@kernel
+@routine
 def look_ahead(p: Problem, vehicle: Any, count: int, ahead: np.ndarray) -> None:
     """For a vehicle that is to make its first `count` trips."""
     arrival = 0.0

@@ -14,6 +14,7 @@ from ocev.day.kernels import heap
 from ocev.day.kernels.estimates import AHEAD
 from ocev.day.kernels.records import DRAW, VARIANTS, Problem
 from ocev.fleet.kernels.records import NONE, TINY, record
+from ocev.transport.kernels.bundles import bundle
 from ocev.transport.kernels.compile import helper
 
 # The vehicle arrives at `time`, and may not leave before it is `ready`. `cost` runs to the later of
@@ -40,6 +41,7 @@ _MAX_DRAWS = 96  # of one stop, besides those for its curve
 _ALIKE = 1e-3  # minutes: a label does not escape being dominated by its tie-breaks
 
 
+@bundle
 class Scratch(NamedTuple):
     query: np.ndarray  # of one
     labels: np.ndarray

@@ -14,7 +14,8 @@ from ocev.day.kernels.labels import Scratch
 from ocev.day.kernels.records import DRAW, PLAN, VISIT, Plans, Problem
 from ocev.fleet.kernels.calendar import Calendar
 from ocev.fleet.kernels.records import NONE, ONE, TINY
-from ocev.transport.kernels.compile import helper, kernel
+from ocev.transport.kernels.bundles import bundle
+from ocev.transport.kernels.compile import helper, kernel, routine
 from ocev.transport.kernels.tracing import below, uniform
 
 _MAX_GROUP = 16
@@ -22,6 +23,7 @@ _LABELS = 1500
 _HASTY, _BLIND = 0.7, 0.3  # shares of the groups, and of the rest
 
 
+@bundle
 class Group(NamedTuple):
     """The vehicles being rebooked, with what they had."""
 
@@ -101,7 +103,7 @@ def _regret(now: Plans, alone: Plans, number: int) -> float:
     return plan.cost - best.cost + UNSERVED * (best.served - plan.served)
 
 
-@kernel
+@routine
 def _gather(
     p: Problem, now: Plans, alone: Plans, group: Group, seed: int, state: np.ndarray
 ) -> int:

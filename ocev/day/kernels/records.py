@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ocev.fleet.kernels.records import record
+from ocev.transport.kernels.bundles import bundle
 
 VARIANTS = 3
 MINUTES, KM = 0, 1  # the last axis of a table of legs
@@ -39,6 +40,7 @@ DRAW = record("", "start end kw")
 PLAN = record("served visits", "cost")
 
 
+@bundle
 class Problem(NamedTuple):
     vehicles: np.ndarray
     trips: np.ndarray  # by vehicle, in the order driven
@@ -56,6 +58,7 @@ class Problem(NamedTuple):
     unstaffed_minutes: float
 
 
+@bundle
 class Plans(NamedTuple):
     plans: np.ndarray  # by vehicle
     visits: np.ndarray

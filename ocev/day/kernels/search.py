@@ -18,12 +18,12 @@ from ocev.day.kernels.records import Problem
 from ocev.day.kernels.stops import stops_for_any_arc, stops_for_one_arc
 from ocev.fleet.kernels.calendar import Calendar
 from ocev.fleet.kernels.records import NONE, TINY, ZERO
-from ocev.transport.kernels.compile import helper, kernel
+from ocev.transport.kernels.compile import helper, routine
 
 _WORK_A_LABEL = 150  # where few labels dominate others, comparing them uses up the budget first
 
 
-@kernel
+@routine
 def search(p: Problem, calendar: Calendar, s: Scratch) -> int:
     """Answer `s.query`: the last label of the best plan under its upper bound, or NONE."""
     query = s.query[0]

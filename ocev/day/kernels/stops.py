@@ -28,7 +28,7 @@ from ocev.day.kernels.records import Problem
 from ocev.fleet.kernels.calendar import Calendar, free_until
 from ocev.fleet.kernels.curves import kwh_after, minutes_to
 from ocev.fleet.kernels.records import NONE, ONE, TINY, ZERO
-from ocev.transport.kernels.compile import helper, kernel
+from ocev.transport.kernels.compile import helper, routine
 
 PER_STOP, PER_KWH = 1e-4, 1e-7  # tie-breaks, in minutes
 _SHORTEST_FILL = 1 - 1e-6  # minutes: no gap shorter than this is worth plugging in for
@@ -125,7 +125,7 @@ def _enough_with_standing(p: Problem, s: Scratch, label: Any, arc: Any) -> float
     return target
 
 
-@kernel
+@routine
 def _add_reaching(
     p: Problem, calendar: Calendar, s: Scratch, label: Any, target: float, latest: float, count: int
 ) -> int:
@@ -167,7 +167,7 @@ def _add_reaching(
     return _add(p, calendar, s, label, target, when, count) if when < math.inf else count
 
 
-@kernel
+@routine
 def _add(
     p: Problem, calendar: Calendar, s: Scratch, label: Any, target: float, start: float, count: int
 ) -> int:

@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ocev.support import machine
+from ocev.transport.kernels.bundles import bundle
 from ocev.transport.kernels.compile import helper, kernel
 
 
+@bundle
 class Calendar(NamedTuple):
     """What is left of each charger's plugs, and after those of each site's watts, over time.
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ocev.transport.graph import Graph
-from ocev.transport.kernels.compile import helper, kernel
+from ocev.transport.kernels.compile import helper, kernel, routine
 from ocev.transport.kernels.lanes import WIDTH, load, span
 from ocev.transport.kernels.layout import PLAIN, Work, arcs_at, is_goal, position
 
@@ -72,7 +72,7 @@ def find(
     return begin, states, vectors * WIDTH
 
 
-@kernel
+@routine
 def prune(
     mode: int, graph: Graph, cells: np.ndarray, work: Work, least: float, out: np.ndarray
 ) -> int:

@@ -10,13 +10,19 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import codegen, compiler, event
 
 from ocev.errors import ScenarioError
-from ocev.support.progress import Notice
+from ocev.support.progress import COMPILING, Notice
 
 # No reference counting: kernels never allocate, and threads would contend for the counts.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "forceinline": False,  # or a function would inherit it from the helper that calls it
+}
 _IMPORTED = re.compile(r"from ocev\.(\w+)\.kernels")
 
 
@@ -48,15 +54,40 @@ def _digest(folder: Path) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
 
 
+def routine(function: Callable[..., Any], **options: Any) -> Any:
+    """A function that only kernels call. It becomes machine code as a part of each of them."""
+    return numba.njit(
+        function, no_cpython_wrapper=True, pipeline_class=_AsPart, **_OPTIONS | options
+    )
+
+
 def helper(function: Callable[..., Any]) -> Any:
-    """A few lines that the compiler writes out wherever a kernel calls them."""
-    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    """A routine of a few lines, which the compiler writes out wherever it is called."""
+    return routine(function, forceinline=True)
+
+
+class _Part(codegen.JITCodeLibrary):
+    """Numba would optimise a function and emit its code once more at each level of its callers."""
+
+    def _optimize_final_module(self) -> None:
+        self._shared_module = self._final_module.clone()
+        for module, linkage in (
+            (self._shared_module, "linkonce_odr"),  # what callers take in
+            (self._final_module, "available_externally"),  # for which no code is emitted
+        ):
+            for function in module.functions:
+                if not function.is_declaration:
+                    function.linkage = linkage
+
+
+class _AsPart(compiler.Compiler):
+    def __init__(self, *given: Any) -> None:
+        super().__init__(*given)
+        self.state.library = _Part(self.state.targetctx.codegen(), "part")
 
 
 class _CompileListener(event.Listener):
-    notice = Notice(
-        "ocev is compiling its kernels for this machine. This takes some seconds, once."
-    )
+    notice = Notice(COMPILING)
     depth = 0  # a kernel compiles its helpers in turn
 
     def on_start(self, started: Any) -> None:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ocev.transport.graph import Graph
-from ocev.transport.kernels.compile import helper, kernel
+from ocev.transport.kernels.compile import helper, kernel, routine
 from ocev.transport.kernels.lanes import WIDTH, exp, keep, load, log, maximum, span, store, total
 from ocev.transport.kernels.layout import (
     LOG,
@@ -113,7 +113,7 @@ def quick_pass(
         modes[g] = mode
 
 
-@kernel
+@routine
 def _list(
     graph: Graph,
     commodity: Any,
@@ -155,7 +155,7 @@ def _list(
     release(graph, cells, work)
 
 
-@kernel
+@routine
 def _both_ways(
     mode: int,
     weights: Weights,

@@ -9,7 +9,7 @@ import numpy as np
 
 from ocev.transport.graph import Graph
 from ocev.transport.kernels.bands import prune
-from ocev.transport.kernels.compile import helper, kernel
+from ocev.transport.kernels.compile import helper, kernel, routine
 from ocev.transport.kernels.lanes import WIDTH, exp, keep, load, log, maximum, share, store, total
 from ocev.transport.kernels.layout import (
     LOG,
@@ -104,7 +104,7 @@ def carried(mode: int, there: Any, here: Any, weight: Any, onward: Any) -> Any:
     return there * weight if mode == PLAIN else there * share(weight + onward - here)
 
 
-@kernel
+@routine
 def _forward(
     mode: int,
     graph: Graph,
