@@ -2,14 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: setup study lint quick oldest test lab notebooks algorithm-1 benchmark clean
+.PHONY: setup study lint quick oldest pytest nbval test lab notebooks algorithm-1 benchmark clean
 
 setup: $(READY)
 
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("ocev needs Python 3.11 or later: make PYTHON=..." if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable ".[lab,geo,omx,dask,test]"
+	$(BIN)/python -m pip install --quiet --no-compile --constraint requirements.txt --editable ".[lab,geo,omx,dask,test]"
 	touch $@
 
 # Rebuilds figures/ and the tables in data/ from nothing. The executed notebooks stay in runs/study.
@@ -35,17 +35,27 @@ quick: lint
 
 # The quick tests again, on the lowest version of each dependency that pyproject.toml allows.
 oldest: .venv/oldest/.ready
-	NUMBA_CACHE_DIR=.venv/oldest/kernels .venv/oldest/bin/pytest --quiet --numprocesses 2 -m "not slow"
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv/oldest/kernels .venv/oldest/bin/pytest --quiet -m "not slow"
 
 .venv/oldest/.ready: pyproject.toml | $(READY)
 	$(PYTHON) -m venv --clear .venv/oldest
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv/oldest/pins.txt
-	.venv/oldest/bin/python -m pip install --quiet --constraint .venv/oldest/pins.txt --editable ".[geo,omx,test]"
+	.venv/oldest/bin/python -m pip install --quiet --no-compile --constraint .venv/oldest/pins.txt --editable ".[geo,omx,test]"
 	touch $@
 
-test: lint oldest
-	$(BIN)/pytest --numprocesses 2
-	$(BIN)/pytest --nbval --nbval-current-env notebooks
+pytest: $(READY)
+	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal -m "not rerun"
+
+# What the notebooks write under nbval must be what is committed in data/, figures/ and the README.
+nbval: $(READY)
+	rm -rf runs/nbval
+	OCEV_OUTPUT=$(CURDIR)/runs/nbval $(BIN)/pytest --quiet --nbval --nbval-current-env notebooks
+	OCEV_OUTPUT=$(CURDIR)/runs/nbval $(BIN)/pytest --quiet -m rerun tests/study/test_committed.py
+
+# Side by side, so that no core waits. BLAS's idle threads would spin.
+test: $(READY)
+	OPENBLAS_NUM_THREADS=1 $(MAKE) --jobs 4 $(if $(filter output-sync,$(.FEATURES)),--output-sync) \
+		lint pytest nbval oldest
 
 # From the top of the checkout, so that links to the docs work; those open as pages, not as source.
 lab: $(READY)
@@ -65,5 +75,5 @@ benchmark: $(READY)
 	$(BIN)/python tests/benchmark $(ARGS)
 
 clean:
-	rm -rf runs/study
+	rm -rf runs/study runs/nbval
 	find ocev tests -name __pycache__ -prune -exec rm -r {} +

@@ -243,6 +243,7 @@ def optimum(day):
     model, count = highspy.Highs(), len(costs)
     model.setOptionValue("output_flag", False)
     model.setOptionValue("mip_rel_gap", 0.0)
+    model.setOptionValue("presolve", "off")  # it takes longer than it saves
     model.addCols(count, costs, np.zeros(count), np.ones(count), 0, [], [], [])
     model.addRows(len(rows), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
     model.changeColsIntegrality(count, range(count), np.full(count, highspy.HighsVarType.kInteger))

@@ -120,7 +120,7 @@ class Setting:
     def may_bind(self, plugs: np.ndarray) -> np.ndarray:
         """By charger, whether its site's plugs could draw more than the limit."""
         site = np.maximum(self.charger_records["site"] - len(plugs), -1)
-        watts = np.ceil(1000 * self.chargers["kw"].to_numpy(float)) * plugs
+        watts = self._own_watts * plugs
         lowest = np.array([*(min(row[1][:-1], default=0) for row in self.limits), np.inf])
         return np.bincount(site + 1, watts)[site + 1] > lowest[site]
 
@@ -166,7 +166,7 @@ class Setting:
         chargers["place"], chargers["site"] = places, np.where(site < 0, NONE, count + site)
         chargers["tariff"] = pd.Index(self.tariff_names).get_indexer(self.chargers["tariff"])
         chargers["cluster"] = np.where(site < 0, places, count + site)
-        own = np.ceil(1000 * self.chargers["kw"].to_numpy(float))
+        self._own_watts = own = np.ceil(1000 * self.chargers["kw"].to_numpy(float))
         chargers["watts"] = np.clip(np.where(site < 0, own, self._watts), 1, _MOST_WATTS)
         return chargers
 

@@ -106,39 +106,42 @@ def trip_behaviour(solution: Solution) -> pd.DataFrame:
         Means: the step of the first move, roads driven, and levels charged in all and at a nearest
         station.
     """
-    scenario, trips = solution.scenario, trip_needs(solution.scenario)
-    tail, head = geometry.ends(scenario.nodes, scenario.roads)
-    stations = pd.Index(scenario.nodes["node"]).get_indexer(pd.Index(scenario.stations["node"]))
+    with Itineraries(solution) as itineraries:
+        return _behaviour(itineraries)
+
+
+def _behaviour(itineraries: Itineraries) -> pd.DataFrame:
+    scenario = itineraries.solution.scenario
+    trips, (tail, head) = trip_needs(scenario), geometry.ends(scenario.nodes, scenario.roads)
+    stations = itineraries.expansion.node_numbers(scenario.stations["node"])
     no_station, no_road = np.zeros(len(stations), bool), np.zeros(len(tail), bool)
     behind = hops(scenario, trips["origin"])
     ahead = hops(scenario, trips["destination"], towards=True)
     early, vehicles, rows = int(np.ceil(AT_ONCE * scenario.horizon)), scenario.trips["vehicles"], {}
-    with Itineraries(solution) as itineraries:
-        for row in np.flatnonzero(vehicles > 0).tolist():
-            away = behind[row, stations].min(initial=np.inf)
-            nearest = behind[row, stations] == away
-            outward = np.append(behind[row, head] > behind[row, tail], no_station)
-            nearer = np.append(ahead[row, head] < ahead[row, tail], no_station)
-            to_station = [outward] * int(min(away, scenario.horizon))
-            first, charging = (
-                [nearer] * int(min(away, trips["roads"][row])),
-                np.append(no_road, nearest),
-            )
-            onward = itineraries.share_beginning(row, first)
-            stopping = itineraries.share_beginning(row, [*first, *[charging] * SEVERAL])
-            traffic = itineraries.traffic(row)
-            waiting = traffic.waiting.sum(axis=1) / vehicles[row]
-            gained = traffic.gained.sum().to_numpy() / vehicles[row]
-            rows[row] = {
-                "departure": waiting.sum(),
-                "driven": traffic.entering.to_numpy().sum() / vehicles[row],
-                "charged": gained.sum(),
-                "straight": itineraries.share_beginning(row, [*to_station, charging]),
-                "onward": onward,
-                "at_once": 1 - waiting[early],
-                "there": gained[nearest].sum(),
-                "drive_on": onward - stopping,
-            }
+    for row in np.flatnonzero(vehicles > 0).tolist():
+        away = behind[row, stations].min(initial=np.inf)
+        nearest = behind[row, stations] == away
+        outward = np.append(behind[row, head] > behind[row, tail], no_station)
+        nearer = np.append(ahead[row, head] < ahead[row, tail], no_station)
+        charge = [np.append(no_road, nearest)]
+        to_station = [outward] * int(min(away, scenario.horizon))
+        on_the_way = [nearer] * int(min(away, trips["roads"][row]))
+        straight, onward, stopping = itineraries.shares_beginning(
+            row, to_station + charge, on_the_way, on_the_way + SEVERAL * charge
+        )
+        traffic = itineraries.traffic(row)
+        waiting = traffic.waiting.to_numpy().sum(axis=1) / vehicles[row]
+        gained = traffic.gained.to_numpy().sum(axis=0) / vehicles[row]
+        rows[row] = {
+            "departure": waiting.sum(),
+            "driven": traffic.entering.to_numpy().sum() / vehicles[row],
+            "charged": gained.sum(),
+            "straight": straight,
+            "onward": onward,
+            "at_once": 1 - waiting[early],
+            "there": gained[nearest].sum(),
+            "drive_on": onward - stopping,
+        }
     return trips.join(pd.DataFrame.from_dict(rows, orient="index"))
 
 
@@ -191,26 +194,34 @@ def without_limits(solution: Solution) -> Solution:
     return solve_at(scenario.replace(**lifted), solution.epsilon, solution.tolerance)
 
 
-def _fleets(solution: Solution) -> tuple[Traffic, Traffic, float]:
-    """The traffic, the same without limits, and the lower bound; if it can, from one expansion."""
-    if solution.epsilon:
-        with Itineraries(solution) as own:
-            if own.only_prices_limit():
-                return own.fleet(), own.fleet(False), lower_bound(own, solution.raw.prices.ravel())
-    return solution.traffic(), without_limits(solution).traffic(), solution.lower_bound
-
-
 def summary(solution: Solution, behaviour: pd.DataFrame | None = None) -> dict[str, Any]:
     """One row of a sweep. Pass the solution's `trip_behaviour` if you have it."""
-    scenario, (fleet, free, bound) = solution.scenario, _fleets(solution)
+    with Itineraries(solution) as own:
+        row = _summary(own, _behaviour(own) if behaviour is None else behaviour)
+        if solution.epsilon:
+            return row | {"lower_bound": lower_bound(own, solution.raw.prices.ravel())}
+    return row | {"lower_bound": solution.lower_bound}
+
+
+def summary_and_behaviour(solution: Solution) -> tuple[dict[str, Any], pd.DataFrame]:
+    """Both for little more than the work of one. The row has no `lower_bound`."""
+    with Itineraries(solution) as own:
+        behaviour = _behaviour(own)
+        return _summary(own, behaviour), behaviour
+
+
+def _summary(own: Itineraries, trips: pd.DataFrame) -> dict[str, Any]:
+    solution, scenario = own.solution, own.solution.scenario
+    if solution.epsilon and own.only_prices_limit():
+        fleet, free = own.fleet(), own.fleet(priced=False)
+    else:
+        fleet, free = solution.traffic(), without_limits(solution).traffic()
     sizes = _group_sizes(scenario, fleet.charges)
-    trips = trip_behaviour(solution) if behaviour is None else behaviour
     low = trips["charge"].isin(groups_of(scenario)["low"])
     return {
         "converged": solution.converged,
         "cost": solution.cost,
         "objective": solution.objective,
-        "lower_bound": bound,
         "cost_floor": cost_floor(scenario),
         "roads_driven": (trips["vehicles"] * trips["driven"]).sum(),
         "levels_charged": (trips["vehicles"] * trips["charged"]).sum(),

@@ -6,14 +6,15 @@ Every road here takes one step and one level, and every station gives one level 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
 from ocev.transport.expansion import Expansion
 from ocev.transport.kernels.layout import Weights
-from ocev.transport.passes import Passes
+from ocev.transport.passes import Detail, Passes
 from ocev.transport.solution import Solution
 from ocev.transport.traffic import Traffic, traffic
 
@@ -24,6 +25,8 @@ class Itineraries(Passes):
     def __init__(self, solution: Solution) -> None:
         super().__init__(Expansion(solution.scenario))
         self.solution, self.rows = solution, solution.scenario.trips
+        self._followed: set[int] = set()  # rows, whose details add up to `_so_far`
+        self._so_far: list[Any] = [0] * len(fields(Detail))
         if solution.epsilon:
             cost = self.expansion.priced(solution.raw.prices.ravel())
             self.weights = self.weigh(cost, solution.epsilon)
@@ -34,17 +37,22 @@ class Itineraries(Passes):
             return self.solution.traffic(trips=[row])
         vehicles = np.zeros(len(self.trips))
         vehicles[self.expansion.trip_of_row[row]] = self.rows["vehicles"][row]
-        return self._traffic(self.weights, vehicles)
+        detail = self._detail(self.weights, vehicles)
+        if row not in self._followed:
+            self._followed.add(row)
+            self._so_far = list(map(np.add, self._so_far, vars(detail).values()))
+        return traffic(self.expansion, detail)
 
     def fleet(self, priced: bool = True) -> Traffic:
         """Of all trips. With nothing `priced`, it is as if no limit bound. Only for ε > 0."""
         cost, epsilon = self.expansion.cost, self.solution.epsilon
+        if priced and len(self._followed) == np.count_nonzero(self.rows["vehicles"]) > 0:
+            return traffic(self.expansion, Detail(*self._so_far))
         weights = self.weights if priced else self.weigh(cost, epsilon)
-        return self._traffic(weights, self.trips["vehicles"])
+        return traffic(self.expansion, self._detail(weights, self.trips["vehicles"]))
 
-    def _traffic(self, weights: Weights, vehicles: np.ndarray) -> Traffic:
-        every_charge = np.ones(self.graph.levels, bool)
-        return traffic(self.expansion, self.detail(weights, vehicles, every_charge))
+    def _detail(self, weights: Weights, vehicles: np.ndarray) -> Detail:
+        return self.detail(weights, vehicles, np.ones(self.graph.levels, bool))
 
     def only_prices_limit(self) -> bool:
         """Whether dropping the prices just lifts the capacities of roads and stations."""
@@ -52,32 +60,36 @@ class Itineraries(Passes):
         others = set(limits.kind) - {"road", "station"} or len(limits.scenario.changes)
         return bool(limits.capacity.all() and not limits.supply.scale.any() and not others)
 
-    def share_beginning(self, row: int, allowed: Sequence[np.ndarray]) -> float:
-        """The share of a trip's vehicles whose first moves are, one by one, among the `allowed`.
+    def shares_beginning(self, row: int, *openings: Sequence[np.ndarray]) -> list[float]:
+        """For each opening, the share of a trip's vehicles whose first moves are those it allows.
 
-        Each of those marks roads alone, or stations alone.
+        An opening has a mask for each move, which marks roads alone, or stations alone.
         """
         trip = self.expansion.trip_of_row[row]
         if not self.solution.epsilon:
-            return self._listed_share(trip, allowed)
+            return [self._listed_share(trip, allowed) for allowed in openings]
+        ends = [self._open(trip, allowed) for allowed in openings]
+        ways_there, places, charges = (np.hstack(part) for part in zip(*ends, strict=True))
+        shares = np.exp(ways_there + self.onward(self.weights, trip, places, charges)).sum(axis=0)
+        opening = np.repeat(np.arange(len(ends)), [len(own[1]) for own in ends])
+        return np.bincount(opening, shares, len(ends)).astype(float).tolist()
+
+    def _open(self, trip: int, allowed: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
+        """After those moves: the log weight of the ways by step and place, places and charges."""
         expansion, steps = self.expansion, self.graph.horizon + 1
         logs = self.weights.arcs[1].reshape(steps, -1)
         origin, charge, earliest, _ = self.trips[trip].tolist()
-        ways_there = np.full((steps, self.graph.places), -np.inf)  # by step and place
-        ways_there[earliest:, origin] = 0
+        places, ways_there = np.array([origin]), np.full((steps, 1), -np.inf)
+        ways_there[earliest:] = 0
         for moves in allowed:
-            usable = (expansion.low <= charge) & (charge < expansion.high)
-            usable &= np.isfinite(ways_there).any(axis=0)[expansion.tail]
-            arcs = np.flatnonzero(moves[expansion.move] & usable)
-            if not len(arcs):
-                return 0.0
-            along = ways_there[:-1, expansion.tail[arcs]] + logs[:-1, arcs]
-            ways_there = np.full(ways_there.shape, -np.inf)
-            np.logaddexp.at(ways_there[1:].T, expansion.head[arcs], along.T)
-            charge += expansion.shift[arcs[0]]
-        places = np.flatnonzero(np.isfinite(ways_there).any(axis=0))
-        whole = ways_there[:, places] + self.onward(self.weights, trip, places, charge)
-        return float(np.exp(logsumexp(whole))) if np.isfinite(whole).any() else 0.0
+            usable = moves[expansion.move] & (expansion.low <= charge) & (charge < expansion.high)
+            arcs = np.flatnonzero(usable & np.isin(expansion.tail, places, kind="table"))
+            along = ways_there[:-1, np.searchsorted(places, expansion.tail[arcs])] + logs[:-1, arcs]
+            places, head = np.unique(expansion.head[arcs], return_inverse=True)
+            ways_there = np.full((steps, len(places)), -np.inf)
+            np.logaddexp.at(ways_there[1:].T, head, along.T)
+            charge += expansion.shift[arcs[:1]].sum()
+        return ways_there, places, np.full(len(places), charge)
 
     def _listed_share(self, trip: int, allowed: Sequence[np.ndarray]) -> float:
         listed, moves = (self.solution.raw.tables[name] for name in ("itineraries", "moves"))

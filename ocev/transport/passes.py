@@ -196,8 +196,11 @@ class Passes(Workspace):
             count += found
         return rows[:count]
 
-    def onward(self, weights: Weights, trip: int, places: np.ndarray, charge: int) -> np.ndarray:
-        """By step and place: the log weight of all ways on, as a share of the trip's whole."""
+    def onward(self, weights: Weights, trip: int, places: np.ndarray, charge: Any) -> np.ndarray:
+        """By step and place: the log weight of all ways on, as a share of the trip's whole.
+
+        `charge` is one for all places, or one for each.
+        """
         log_sums, graph = np.empty(len(self.trips)), self.graph
         own = int(np.searchsorted(self.commodities["end_trip"], trip, side="right"))
         with self._visit(own) as (commodity, cells, work):

@@ -21,9 +21,11 @@ from ocev.transport.passes import Evaluation, Passes
 
 NEARLY_FULL = 0.7  # of its capacity: a slot this loaded joins the working set
 ROUND_GAIN = 0.02  # a round aims to cut the residual to this share
+NEAR = 0.1  # vehicles: a round that would aim below this aims at the tolerance, if that is close
 ROUND_REACH = 5  # in units of ε: how far a price may move before the states are picked anew
 ROUND_STEPS = 60
 NEGLIGIBLE = 1e-4  # vehicles: a state with fewer is skipped for the round; less near the end
+FINER = 1e-4  # after a round that met its aim, states are picked for this share of its residual
 EPSILON_SCALING = 3  # the ratio between one ε and the next
 DIRECT = 8  # an ε within this factor of the natural one needs no stages on the way
 ROUGH = 0.1  # of the usual capacity that binds: the tolerance at all but the last ε
@@ -111,10 +113,11 @@ class DualSolver:
             wanted[working] = False
             working = np.append(working, np.flatnonzero(wanted))
             aim = ROUND_GAIN * state.residual
-            aim = aim if aim > 5 * tolerance else 0.8 * tolerance
+            aim = aim if aim > max(5 * tolerance, min(100 * tolerance, NEAR)) else 0.8 * tolerance
             quick = _QuickPass(self.passes, state, working)
             prices, reached = self._round(lbfgs, state, quick, aim, 1 + rough)
-            before, state = state, self._full_pass(quick.weigh(prices), epsilon, prices, reached)
+            expected = reached * (FINER if reached <= aim else 1)
+            before, state = state, self._full_pass(quick.weigh(prices), epsilon, prices, expected)
             if (
                 state.value < before.value - 100 * ROUNDING * abs(before.value)
                 and self.passes_left > 2

@@ -30,27 +30,28 @@ class Traffic:
 def traffic(expansion: Expansion, detail: Detail) -> Traffic:
     limits, scenario = expansion.limits, expansion.scenario
     flows = detail.flows.reshape(len(detail.charges), expansion.graph.width)
-    where = np.arange(expansion.graph.width), expansion.move
-    moves, gained = (
-        flows @ sparse.csr_array((each, where), shape=(len(each), limits.move_cost.shape[1]))
+    where, stations = (np.arange(expansion.graph.width), expansion.move), limits.of("station")
+    made, shifted = (
+        sparse.csr_array((each, where), shape=(len(each), limits.move_cost.shape[1]))
         for each in (np.ones(expansion.graph.width), expansion.shift)
     )
-    entering = moves[:, limits.of("road")]
+    moves = flows @ made
+    entering = moves[:, : len(scenario.roads)]
     nodes = len(scenario.nodes)  # the first places
     parked = np.zeros((len(flows), nodes))
     parked[:, limits.row[limits.of("parking")]] = moves[:, limits.of("parking")]
-    stations = limits.of("station")
     tables = {
         "entering": entering,
         "driving": _under_way(entering, scenario.roads["steps"]),
         "charging": _under_way(moves[:, stations], scenario.stations["charge_steps"]),
-        "gained": gained[:, stations],
+        "gained": flows @ shifted[:, stations],
         "parked": parked,
         "waiting": detail.waiting[:, :nodes],
         "arrived": detail.arrived[:, :nodes],
         "charges": detail.charges,
     }
-    return Traffic(**{name: pd.DataFrame(t).rename_axis("step") for name, t in tables.items()})
+    steps = pd.RangeIndex(len(flows), name="step")
+    return Traffic(**{name: pd.DataFrame(t, steps, copy=False) for name, t in tables.items()})
 
 
 def _under_way(starting: np.ndarray, durations: pd.Series) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Whole studies, solves, plans and proofs against their targets."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -12,6 +13,7 @@ from timing import against_reference, timed
 import ocev
 from ocev.solver import optimise
 from ocev.study import measures
+from ocev.support.files import shipped
 
 EPSILONS = [0.2, 0.25, 0.3, 0.4, 0.5, 0.7, 1.0, 2.0]  # the points of the sweep
 
@@ -31,16 +33,29 @@ def study():
     def point(epsilon):
         return measures.summary(measures.solve_at(ocev.paper_grid(), epsilon, tolerance=1e-4))
 
-    def whole(folder):
-        command = [sys.executable, "-m", "ocev", "study", "--output", folder]
+    def whole(folder, *more):
+        command = [sys.executable, "-m", "ocev", "study", "--output", folder, *more]
         subprocess.run(command, capture_output=True, check=True)
+
+    def first_plan():
+        day = shipped("data") / "made_up_day"
+        command = [sys.executable, "-m", "ocev", "plan", day, "--network", day / "streets"]
+        with tempfile.TemporaryDirectory() as empty:
+            environment = os.environ | {"NUMBA_CACHE_DIR": empty}
+            subprocess.run(
+                [*command, "--output", empty], env=environment, capture_output=True, check=True
+            )
 
     point(0.5)  # these compile whatever is not yet compiled
     ocev.dispatch(ocev.solve(ocev.examples.depot()))
     ocev.plan_day(ocev.examples.made_up_day(vehicles=30), effort=0.1)
     with tempfile.TemporaryDirectory() as folder:
+        whole(folder, "--only", "06", "14")
+    with tempfile.TemporaryDirectory() as folder:
         *times, _ = against_reference(lambda: whole(folder), 1, around=10)
     rows = [_row("`ocev study`", *times, 100)]
+    *times, _ = against_reference(first_plan, 3)
+    rows.append(_row("The first `ocev plan` ever, with compilation", *times, 20))
     own = timed(lambda: list(map(point, EPSILONS)))[0]
     with tempfile.TemporaryDirectory() as folder:
         sweep = partial(ocev.sweep, "grid_point", {"epsilon": EPSILONS}, output=folder, workers=1)

@@ -54,13 +54,15 @@ def by_hand(scenario, trip, start, made):
     away = min(taxi(trip.origin, node) for node in scenario.stations["node"])
     nearest = [(n, n) for n in scenario.stations["node"] if taxi(trip.origin, n) == away]
     first = made[: min(away, taxi(trip.origin, trip.destination))]
+    is_onward = all(taxi(b, trip.destination) < taxi(a, trip.destination) for a, b in first)
     return {
         "departure": start,
         "driven": sum(a != b for a, b in made),
         "charged": sum(a == b for a, b in made),
         "straight": len(made) > away and made[away] in nearest,
-        "onward": all(taxi(b, trip.destination) < taxi(a, trip.destination) for a, b in first),
+        "onward": is_onward,
         "at_once": start <= 1,
+        "drive_on": is_onward and sum(move in nearest for move in made[len(first) :][:3]) < 3,
         "there": sum(move in nearest for move in made),
     }
 
@@ -115,9 +117,50 @@ def verdicts():
     return pd.DataFrame([measures.claims(measures.summary(ocev.solve(case))) for case in cases])
 
 
-@pytest.mark.parametrize("claim", measures.CLAIMS)
+@pytest.mark.parametrize("claim", measures.PAPERS_CLAIMS | measures.OBSERVATIONS)
 def test_each_claim_can_hold_and_can_fail(claim):
     assert set(verdicts()[claim]) == {True, False}
+
+
+def reserving(scenario, *reserves):
+    return scenario.replace(trips=scenario.trips.assign(reserve=reserves))
+
+
+FREE = {"roads": ocev.examples.square_grid(3)[1], "horizon": 30}
+PLUGS = pd.DataFrame({"node": ["r2c1"], "capacity": np.inf})
+# The nearest station lies the other way, and the low have charge enough without it.
+PAST_IT = square(["r1c3"], goal="r3c1", **FREE)
+# The station is on the way, and even those that start with more must stop there for five steps.
+ALL_STOP = reserving(square([], (2, 6), goal="r3c1", **FREE).replace(stations=PLUGS), 9, 9)
+VIOLATIONS = [PAST_IT, PAST_IT, ALL_STOP, ALL_STOP, ALL_STOP]  # the last: no limit, and all gain
+
+
+@pytest.mark.parametrize(
+    ("claim", "scenario"), list(zip(measures.PAPERS_CLAIMS, VIOLATIONS, strict=True))
+)
+def test_a_flow_that_plainly_violates_a_claim_fails_it(capsys, claim, scenario):
+    measures.judge(measures.summary(ocev.solve(scenario)))
+    assert f"FAILS  {claim}\n" in capsys.readouterr().out
+
+
+def test_driving_on_tells_the_groups_apart_where_heading_onward_does_not(solved_grid):
+    behaviour = measures.trip_behaviour(solved_grid)
+    low, others = behaviour.loc[[0, 2]], behaviour.loc[[1, 3]]
+    assert behaviour["onward"].min() > 0.95
+    assert low["drive_on"].max() < 0.01 and others["drive_on"].min() > 0.6
+
+
+def test_no_verdict_on_the_paper_is_about_when_vehicles_leave(capsys, solved_grid):
+    measures.judge(measures.summary(solved_grid))
+    assert "leave" not in capsys.readouterr().out
+
+
+def test_the_summary_is_the_same_however_it_is_reached():
+    solution = ocev.solve(square(["r2c2"]), 1, 1e-8)
+    row, behaviour = measures.summary_and_behaviour(solution)
+    apart = measures.summary(solution, measures.trip_behaviour(solution))
+    assert row | {"lower_bound": solution.lower_bound} == pytest.approx(apart)
+    pd.testing.assert_frame_equal(behaviour, measures.trip_behaviour(solution))
 
 
 def test_judge_shows_the_test_with_its_numbers(capsys):

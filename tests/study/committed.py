@@ -1,0 +1,105 @@
+"""How the committed tables, figures and quoted results differ from those of a run of the study."""
+
+import json
+import re
+
+import numpy as np
+import pandas as pd
+from PIL import Image, ImageSequence
+
+INPUTS = {"README.md", "paper_stations.csv", "paper_trips.csv", "made_up_day", "made_up_feed"}
+# `make algorithm-1` writes these. Notebook 10 checks the duals against `solve`.
+INPUTS |= {"algorithm_1_history.csv", "algorithm_1_duals.json"}
+CLOSE = 2e-3  # a figure's sums have four digits
+
+
+def differences(checkout, run):
+    found = []
+    for folder in ("data", "figures"):
+        ours, theirs = ({p.name for p in (top / folder).iterdir()} for top in (checkout, run))
+        found += [f"{folder}/{name}: only on one side" for name in sorted(ours - INPUTS ^ theirs)]
+        for name in sorted(ours & theirs):
+            pair = (read(top / folder / name) for top in (checkout, run))
+            found += [f"{folder}/{name}{where}" for where in compare(*pair)][:3]
+    return found + misquoted((checkout / "README.md").read_text("utf-8"), run)
+
+
+def read(path):
+    if path.suffix == ".csv":
+        return pd.read_csv(path).fillna("").to_dict("list")
+    if path.suffix == ".json":
+        return json.loads(path.read_bytes()) | {"versions": None}
+    with Image.open(path) as image:
+        numbers = json.loads(image.info.get("Numbers", "null"))
+        small = [frame.convert("L").resize((24, 24)) for frame in ImageSequence.Iterator(image)]
+    return {"numbers": numbers, "thumbnails": np.array(small, float)}
+
+
+def compare(ours, theirs, where=""):
+    if isinstance(ours, dict) and isinstance(theirs, dict) and list(ours) == list(theirs):
+        for key in ours:
+            yield from compare(ours[key], theirs[key], f"{where}, {key}")
+    elif isinstance(ours, list) and isinstance(theirs, list) and len(ours) == len(theirs):
+        for number, pair in enumerate(zip(ours, theirs, strict=True)):
+            yield from compare(*pair, f"{where}[{number}]")
+    elif isinstance(ours, np.ndarray):  # fonts may render a little differently
+        if ours.shape != theirs.shape or np.abs(ours - theirs).max() > 8:
+            yield f"{where}: another picture"
+    elif isinstance(ours, float) and isinstance(theirs, float):
+        rtol = CLOSE if "numbers" in where else 1e-6
+        if not np.isclose(ours, theirs, rtol=rtol, atol=2e-3, equal_nan=True):
+            yield f"{where}: {ours}, but the code gives {theirs}"
+    elif ours != theirs:
+        yield f"{where}: {ours!s:.80}, but the code gives {theirs!s:.80}"
+
+
+def in_words(share):
+    words = {0: "none", 0.1: "few", 0.2: "a fifth", 1 / 3: "a third", 0.5: "about half"}
+    words |= {2 / 3: "two thirds", 0.8: "four fifths", 1: "nearly all"}
+    return words[min(words, key=lambda near: abs(near - share))]
+
+
+def quotations(run):
+    """Each of the README's results, in its words and with the run's numbers."""
+
+    def results(number):
+        (path,) = (run / "data").glob(f"{number:02}_*.record.json")
+        return json.loads(path.read_bytes())["results"]
+
+    grid, layouts, iterations, day = map(results, (2, 5, 10, 12))
+    exact = results(3)["exact_cost"]
+
+    def holds(*beginnings):
+        counts = [n for claim, n in layouts.items() if claim.startswith(beginnings)]
+        return in_words(min(counts) / layouts["feasible"])
+
+    return [
+        f"{grid['low_go_straight']:.0%} of the low vehicles go straight",
+        f"for about {grid['low_steps_there']:.0f} steps or more",
+        f"Of the others, {grid['others_drive_on']:.0%} drive on",
+        f"Over {layouts['feasible']} other layouts",
+        f"the nearest holds in {holds('low-charge vehicles go straight')},",
+        f"nine in ten of the others drive on in {holds('the others continue')}.",
+        f"falling charge hold in {holds('capacity spreads', 'vehicles pass')}.",
+        f"Algorithm 1 needs {iterations['largest']} to {iterations['1-norm']} iterations here",
+        "the paper's 1,390",
+        f"ε = 0.5 misses by {grid['cost'] / exact - 1:.1%}",
+        f"charge {grid['levels_charged']:,.0f} levels where {grid['levels_needed']:,} would do",
+        f"prices; cost {grid['cost']:,.0f} ",
+        f"vehicles; cost {exact:,.0f}, proven",
+        f"The {sum(grid[f'{g}_at_start'] for g in ('low', 'medium', 'high')):.0f} vehicles",
+        f"A day of {day['vehicles']} made-up",
+        f"all {day['served']} trips on time",
+        f"about {50 * round(day['charged_kwh'] / 50):,} kWh",
+    ]
+
+
+def misquoted(readme, run):
+    """Also any number among the findings that no quotation accounts for."""
+    text, quoted = " ".join(readme.split()), quotations(run)
+    found = [f"README.md does not say {words!r}" for words in quoted if words not in text]
+    findings = re.sub(r"\[[^]]*\]\([^)]*\)", "", text.split("## Findings")[1].split("## ")[0])
+    for words in quoted:
+        findings = findings.replace(words, "")
+    left = re.findall(r"\d+", findings)
+    return found + [f"README.md has {number}, which is not checked" for number in left]
