@@ -10,7 +10,13 @@ from PIL import Image, ImageSequence
 INPUTS = {"README.md", "paper_stations.csv", "paper_trips.csv", "made_up_day", "made_up_feed"}
 # `make algorithm-1` writes these. Notebook 10 checks the duals against `solve`.
 INPUTS |= {"algorithm_1_history.csv", "algorithm_1_duals.json"}
-CLOSE = 2e-3  # a figure's sums have four digits
+# Relative and absolute, by where a number is. Another processor rounds otherwise on the way.
+LEEWAY = {
+    r"structures\.csv, passes": (0.5, 0),  # the hardest shape's vary by a third
+    r"station_sweep\.csv, (cost|excess|levels)": (0, 2),  # rounded, from rough solves
+    r"\.png": (2e-3, 2e-3),  # the sums have four digits
+    "": (1e-6, 2e-3),
+}
 
 
 def differences(checkout, run):
@@ -20,7 +26,7 @@ def differences(checkout, run):
         found += [f"{folder}/{name}: only on one side" for name in sorted(ours - INPUTS ^ theirs)]
         for name in sorted(ours & theirs):
             pair = (read(top / folder / name) for top in (checkout, run))
-            found += [f"{folder}/{name}{where}" for where in compare(*pair)][:3]
+            found += list(compare(*pair, f"{folder}/{name}"))[:3]
     return found + misquoted((checkout / "README.md").read_text("utf-8"), run)
 
 
@@ -35,7 +41,7 @@ def read(path):
     return {"numbers": numbers, "thumbnails": np.array(small, float)}
 
 
-def compare(ours, theirs, where=""):
+def compare(ours, theirs, where):
     if isinstance(ours, dict) and isinstance(theirs, dict) and list(ours) == list(theirs):
         for key in ours:
             yield from compare(ours[key], theirs[key], f"{where}, {key}")
@@ -45,9 +51,9 @@ def compare(ours, theirs, where=""):
     elif isinstance(ours, np.ndarray):  # fonts may render a little differently
         if ours.shape != theirs.shape or np.abs(ours - theirs).max() > 8:
             yield f"{where}: another picture"
-    elif isinstance(ours, float) and isinstance(theirs, float):
-        rtol = CLOSE if "numbers" in where else 1e-6
-        if not np.isclose(ours, theirs, rtol=rtol, atol=2e-3, equal_nan=True):
+    elif type(ours) in (int, float) and type(theirs) in (int, float):
+        rtol, atol = next(allowed for place, allowed in LEEWAY.items() if re.search(place, where))
+        if not np.isclose(ours, theirs, rtol, atol, equal_nan=True):
             yield f"{where}: {ours}, but the code gives {theirs}"
     elif ours != theirs:
         yield f"{where}: {ours!s:.80}, but the code gives {theirs!s:.80}"
