@@ -89,6 +89,22 @@ if x == 2:
 """
 
 
+COMPILES = """
+from ocev.fleet.kernels import calendar
+calendar.take(calendar.new_calendar([([0.0], [1])], 1), 0, 1.0, 2.0, 1)
+"""
+
+
+@pytest.mark.parametrize("forks", sorted({executor.FORKS, False}))
+def test_a_points_compiling_is_told_on_the_screen(notebook, tmp_path, monkeypatch, capsys, forks):
+    monkeypatch.setattr(executor, "FORKS", forks)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "kernels"))
+    monkeypatch.delenv("PYTEST_CURRENT_TEST")  # under which ipykernel hides its own stderr
+    (point,) = ocev.sweep(toy(notebook, COMPILES), {"x": [1]})["folder"]
+    assert capsys.readouterr().err.count("is compiling") == 1
+    assert "is compiling" not in (tmp_path / "runs/toy" / point / "notebook.ipynb").read_text()
+
+
 @pytest.mark.parametrize("forks", sorted({executor.FORKS, False}))
 def test_nothing_of_one_point_reaches_the_next(notebook, tmp_path, monkeypatch, forks):
     monkeypatch.setattr(executor, "FORKS", forks)
