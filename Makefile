@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+# Each of the tests' many processes would compile pandas anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: setup study lint quick oldest pytest nbval test lab notebooks algorithm-1 benchmark clean
 
@@ -9,7 +11,7 @@ setup: $(READY)
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("ocev needs Python 3.11 or later: make PYTHON=..." if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-compile --constraint requirements.txt --editable ".[lab,geo,omx,dask,test]"
+	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable ".[lab,geo,omx,dask,test]"
 	touch $@
 
 # Rebuilds figures/ and the tables in data/ from nothing. The executed notebooks stay in runs/study.

@@ -47,8 +47,13 @@ def holds(test: str, row: Any) -> bool:
     return bool(pd.eval(test, local_dict={name: row[name] for name in names_in(test)}))
 
 
-def judge(row: Any, tests: dict[str, str] = PAPERS_CLAIMS) -> None:
-    """Print each claim with its verdict, its test, and the test with the row's numbers in it."""
+def judge(row: Any, tests: dict[str, str] = CLAIMS) -> None:
+    """Print each claim with its verdict, its test, and the test with the row's numbers in it.
+
+    By default these are `PAPERS_CLAIMS`, if the row is new enough to have their measures.
+    """
+    if tests is CLAIMS and "others_drive_on" in row:
+        tests = PAPERS_CLAIMS
     for claim, test in tests.items():
         filled = _NAME.sub(lambda name: _rounded(row[name[0]]), test)
         print(f"{'holds' if holds(test, row) else 'FAILS'}  {claim}\n{'':9}{test}\n{'':9}{filled}")

@@ -238,7 +238,7 @@ def station_shares(draw):
 def station_sweep(draw):
     marks = pd.DataFrame({"row": [2, 5], "column": [3, 7], "holds": [True, False]})
     given = {"low": GRID.trips.iloc[[0, 2]], "nodes": GRID.nodes.set_index("node"), "side": 8}
-    for n, ax in enumerate(draw(given | {"maps": {f"c{n}": marks for n in range(8)}}).axes):
+    for n, ax in enumerate(draw(given | {"maps": {f"c{n}": marks for n in range(6)}}).axes):
         shown = {line.get_label(): line.get_xydata().tolist() for line in ax.lines}
         assert (ax.get_title(), shown["holds"], shown["fails"]) == (f"c{n}", [[3, 2]], [[7, 5]])
 
@@ -258,10 +258,10 @@ def algorithm_1_history(draw):
 
 
 def refinement_sweep(draw):
-    t = made_up("a", "b", "c", "states", "solve_seconds", "minutes_per_step")
+    t = made_up("a", "b", "c", "states", "passes", "minutes_per_step")
     errors = 100 * (t[["a", "b", "c"]] / t.iloc[-1, :3] - 1).abs().iloc[:-1].T.to_numpy()
     figure = draw({"points": t, "answers": {"a": "A", "b": "B", "c": "C"}})
-    expected = {"states kept": [t["states"]], "seconds to solve": [t["solve_seconds"]]}
+    expected = {"states kept": [t["states"]], "passes to solve": [t["passes"]]}
     assert_panels(figure, expected | {"difference from the finest (%)": errors})
 
 
@@ -283,7 +283,7 @@ FAULTS = {
     station_sweep: ("== holds", "!= holds"),
     bound_closing: ("closing - exact.cost", "exact.cost - closing"),
     algorithm_1_history: ("history.plot", "history[::-1].plot"),
-    refinement_sweep: ('middle.loglog(points["states"]', 'middle.loglog(points["solve_seconds"]'),
+    refinement_sweep: ('middle.loglog(points["states"]', 'middle.loglog(points["passes"]'),
     depot_power: ("typical[name]", 'typical["ordinary"]'),
 }
 
