@@ -8,8 +8,11 @@ unexport PYTHONDONTWRITEBYTECODE
 
 setup: $(READY)
 
-$(READY): requirements.txt pyproject.toml
+.venv:
 	@$(PYTHON) -c 'import sys; sys.exit("ocev needs Python 3.11 or later: make PYTHON=..." if sys.version_info < (3, 11) else 0)'
+	mkdir $@
+
+$(READY): requirements.txt pyproject.toml | .venv
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable ".[lab,geo,omx,dask,test]"
 	touch $@
@@ -39,7 +42,7 @@ quick: lint
 oldest: .venv/oldest/.ready
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv/oldest/kernels .venv/oldest/bin/pytest --quiet -m "not slow"
 
-.venv/oldest/.ready: pyproject.toml | $(READY)
+.venv/oldest/.ready: pyproject.toml | .venv
 	$(PYTHON) -m venv --clear .venv/oldest
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv/oldest/pins.txt
 	.venv/oldest/bin/python -m pip install --quiet --no-compile --constraint .venv/oldest/pins.txt --editable ".[geo,omx,test]"
@@ -54,8 +57,8 @@ nbval: $(READY)
 	OCEV_OUTPUT=$(CURDIR)/runs/nbval $(BIN)/pytest --quiet --nbval --nbval-current-env notebooks
 	OCEV_OUTPUT=$(CURDIR)/runs/nbval $(BIN)/pytest --quiet -m rerun tests/study/test_committed.py
 
-# Side by side, so that no core waits. BLAS's idle threads would spin.
-test: $(READY)
+# Side by side, the two installations too, so that no core waits. BLAS's idle threads would spin.
+test:
 	OPENBLAS_NUM_THREADS=1 $(MAKE) --jobs 4 $(if $(filter output-sync,$(.FEATURES)),--output-sync) \
 		lint pytest nbval oldest
 

@@ -32,7 +32,7 @@ def differences(checkout, run):
 
 def read(path):
     if path.suffix == ".csv":
-        return pd.read_csv(path).fillna("").to_dict("list")
+        return pd.read_csv(path).to_dict("list")
     if path.suffix == ".json":
         return json.loads(path.read_bytes()) | {"versions": None}
     with Image.open(path) as image:
