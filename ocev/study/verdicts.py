@@ -36,6 +36,7 @@ _BY_NAME = CLAIMS | {
     "capacity spreads the routes": "roads_in_use > 1.01 * roads_in_use_unlimited",
     "capacity delays the starts": "mean_departure > mean_departure_unlimited + 0.5",
 }
+_NOT_GIVEN = dict(CLAIMS)  # the released default, but not the object that a caller can pass
 _NAME = re.compile(r"\b(?!and\b|or\b)[a-z][a-z_]*")
 
 
@@ -47,12 +48,12 @@ def holds(test: str, row: Any) -> bool:
     return bool(pd.eval(test, local_dict={name: row[name] for name in names_in(test)}))
 
 
-def judge(row: Any, tests: dict[str, str] = CLAIMS) -> None:
+def judge(row: Any, tests: dict[str, str] = _NOT_GIVEN) -> None:
     """Print each claim with its verdict, its test, and the test with the row's numbers in it.
 
     By default these are `PAPERS_CLAIMS`, if the row is new enough to have their measures.
     """
-    if tests is CLAIMS and "others_drive_on" in row:
+    if tests is _NOT_GIVEN and "others_drive_on" in row:
         tests = PAPERS_CLAIMS
     for claim, test in tests.items():
         filled = _NAME.sub(lambda name: _rounded(row[name[0]]), test)

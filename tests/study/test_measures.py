@@ -155,6 +155,12 @@ def test_no_verdict_on_the_paper_is_about_when_vehicles_leave(capsys, solved_gri
     assert "leave" not in capsys.readouterr().out
 
 
+def test_judge_keeps_to_the_tests_that_it_is_given(capsys, solved_grid):
+    measures.judge(measures.summary(solved_grid), measures.CLAIMS)
+    lines = capsys.readouterr().out.splitlines()
+    assert [line.strip() for line in lines[1::3]] == list(measures.CLAIMS.values())
+
+
 def test_the_summary_is_the_same_however_it_is_reached():
     solution = ocev.solve(square(["r2c2"]), 1, 1e-8)
     row, behaviour = measures.summary_and_behaviour(solution)
