@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+BEFORE_VENV := @$(PYTHON) -c 'import sys; sys.exit("ocev needs Python 3.11 or later: make PYTHON=..." if sys.version_info < (3, 11) else 0)' && mkdir -p .venv
 # Each of the tests' many processes would compile pandas anew.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -8,11 +9,8 @@ unexport PYTHONDONTWRITEBYTECODE
 
 setup: $(READY)
 
-.venv:
-	@$(PYTHON) -c 'import sys; sys.exit("ocev needs Python 3.11 or later: make PYTHON=..." if sys.version_info < (3, 11) else 0)'
-	mkdir $@
-
-$(READY): requirements.txt pyproject.toml | .venv
+$(READY): requirements.txt pyproject.toml
+	$(BEFORE_VENV)
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable ".[lab,geo,omx,dask,test]"
 	touch $@
@@ -42,7 +40,8 @@ quick: lint
 oldest: .venv/oldest/.ready
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv/oldest/kernels .venv/oldest/bin/pytest --quiet -m "not slow"
 
-.venv/oldest/.ready: pyproject.toml | .venv
+.venv/oldest/.ready: pyproject.toml
+	$(BEFORE_VENV)
 	$(PYTHON) -m venv --clear .venv/oldest
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv/oldest/pins.txt
 	.venv/oldest/bin/python -m pip install --quiet --no-compile --constraint .venv/oldest/pins.txt --editable ".[geo,omx,test]"
