@@ -1,33 +1,44 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+TOOLS := .venv/.tools
+INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.txt --editable
 BEFORE_VENV := @$(PYTHON) -c 'import sys; sys.exit("ocev needs Python 3.11 or later: make PYTHON=..." if sys.version_info < (3, 11) else 0)' && mkdir -p .venv
 # Each of the tests' many processes would compile pandas anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup study lint quick oldest pytest nbval test lab notebooks algorithm-1 benchmark clean
+.PHONY: setup study fleet lint quick oldest pytest nbval test lab notebooks algorithm-1 benchmark clean
 
 setup: $(READY)
 
+# What a reader needs, and no more.
 $(READY): requirements.txt pyproject.toml
 	$(BEFORE_VENV)
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable ".[lab,geo,omx,dask,test]"
+	$(INSTALL) ".[lab]"
 	touch $@
 
-# Rebuilds figures/ and the tables in data/ from nothing. The executed notebooks stay in runs/study.
-study: $(READY)
-	rm -rf runs/study
-	$(BIN)/ocev study --output runs/study
+# What the tests and the benchmark need besides.
+$(TOOLS): $(READY)
+	$(INSTALL) ".[geo,omx,dask,test]"
+	touch $@
+
+# Each rebuilds its part of figures/ and of the tables in data/ from nothing: the paper's, or the
+# applications'. The executed notebooks stay in runs/study and runs/fleet.
+study: PART := --paper
+fleet: PART := --fleet
+study fleet: $(READY)
+	rm -rf runs/$@
+	$(BIN)/ocev study $(PART) --output runs/$@
 	mkdir -p figures
-	cp runs/study/figures/* figures/
-	cp runs/study/data/* data/
+	cp runs/$@/figures/* figures/
+	cp runs/$@/data/* data/
 
 # Also replaces the outputs that nbval compares against. Read the diff before you commit it.
-notebooks: study
-	cp runs/study/notebooks/*.ipynb notebooks/
+notebooks: study fleet
+	cp runs/study/notebooks/*.ipynb runs/fleet/notebooks/*.ipynb notebooks/
 
-lint: $(READY)
+lint: $(TOOLS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -47,11 +58,11 @@ oldest: .venv/oldest/.ready
 	.venv/oldest/bin/python -m pip install --quiet --no-compile --constraint .venv/oldest/pins.txt --editable ".[geo,omx,test]"
 	touch $@
 
-pytest: $(READY)
+pytest: $(TOOLS)
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal -m "not rerun"
 
 # What the notebooks write under nbval must be what is committed in data/, figures/ and the README.
-nbval: $(READY)
+nbval: $(TOOLS)
 	rm -rf runs/nbval
 	OCEV_OUTPUT=$(CURDIR)/runs/nbval $(BIN)/pytest --quiet --nbval --nbval-current-env notebooks
 	OCEV_OUTPUT=$(CURDIR)/runs/nbval $(BIN)/pytest --quiet -m rerun tests/study/test_committed.py
@@ -73,11 +84,11 @@ algorithm-1: $(READY)
 	$(BIN)/python -m ocev.study.algorithm_1 data
 
 # The rivals' solvers get an environment of their own: OR-Tools carries a second copy of HiGHS.
-benchmark: $(READY)
+benchmark: $(TOOLS)
 	test -x .venv/rivals/bin/python || $(PYTHON) -m venv .venv/rivals
 	.venv/rivals/bin/python -m pip install --quiet --requirement tests/benchmark/rivals.txt
 	$(BIN)/python tests/benchmark $(ARGS)
 
 clean:
-	rm -rf runs/study runs/nbval
-	find ocev tests -name __pycache__ -prune -exec rm -r {} +
+	rm -rf runs/study runs/fleet runs/nbval
+	find ocev* tests -name __pycache__ -prune -exec rm -r {} +

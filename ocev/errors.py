@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import difflib
+import os
 import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import pandas as pd
+
+from ocev import moved
 
 
 class ScenarioError(ValueError):
@@ -63,7 +65,8 @@ def warn(text: str, notes: list[str] | None = None) -> None:
     if notes is not None:
         notes.append(text)
     frame, level = sys._getframe(), 1  # noqa: SLF001 (Python 3.12 has skip_file_prefixes)
-    while frame.f_back and frame.f_code.co_filename.startswith(str(Path(__file__).parent)):
+    ours = tuple(f"{folder}{os.sep}" for folder in moved.PACKAGES)
+    while frame.f_back and os.path.realpath(frame.f_code.co_filename).startswith(ours):
         frame, level = frame.f_back, level + 1
     warnings.warn(text, DataWarning, stacklevel=level)
 

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 import ocev
+from ocev import moved
 
 mpl.use("agg")
 settings.register_profile(
@@ -21,6 +22,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
+collect_ignore = [] if moved.has_fleet() else ["fleet"]  # the paper's tests stand alone
 TINY = json.loads((ROOT / "tests/cases/tiny.json").read_text())
 GRID = json.loads((ROOT / "tests/cases/grid.json").read_text())
 
@@ -58,4 +60,6 @@ def solved_tight():
 
 @pytest.fixture(scope="session")
 def planned_day():
-    return ocev.plan_day(ocev.examples.made_up_day())
+    import ocev_fleet
+
+    return ocev_fleet.plan_day(ocev_fleet.examples.made_up_day())

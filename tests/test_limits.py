@@ -87,17 +87,6 @@ def test_dispatch_refuses_a_fleet_too_large_for_memory():
     assert re.search("memory|vehicles", said, re.I), said
 
 
-def test_an_enormous_line_in_a_tntp_file_is_refused():
-    """Nearly all blanks: with a pattern that backtracks over them, this would never end."""
-    Path("City_net.tntp").write_text("<END OF METADATA>\n1 2 900 2 2 0.15 4 ;\n")
-    Path("City_trips.tntp").write_text("Origin 1\n2" + " " * 3_000_000 + "5;\n")
-    with pytest.raises(ocev.ScenarioError, match=r"City_trips\.tntp, row 2"):
-        ocev.read_network("City_net.tntp", "km", "min")
-    Path("City_trips.tntp").write_text("Origin 1\n2" + " " * 2**24 + ": 5;\n")
-    with pytest.raises(ocev.ScenarioError, match=r"City_trips\.tntp.*past the limit"):
-        ocev.read_network("City_net.tntp", "km", "min")
-
-
 def test_a_deeply_nested_scenario_toml_is_refused_by_name():
     """Thousands of nested brackets give a ScenarioError about the file, not a RecursionError."""
     grid(2, 1, 1).write("case")
@@ -131,24 +120,14 @@ def test_files_past_the_memory_limit_are_refused_before_they_are_unpacked(monkey
             archive.writestr("solution.json", " " * 20_000_000)
         with pytest.raises(ocev.ScenarioError, match=rf"{name}.*OCEV_MEMORY_GB"):
             read(name)
-    Path("big.graphml").write_text(" " * 2_000_000)
-    with pytest.raises(ocev.ScenarioError, match=r"big\.graphml.*OCEV_MEMORY_GB"):
-        ocev.read_network("big.graphml")
 
 
-def test_too_many_sheets_and_columns_and_too_deep_json():
+def test_too_many_sheets():
     with zipfile.ZipFile("many.xlsx", "w") as archive:
         for number in range(1001):
             archive.writestr(f"xl/worksheets/sheet{number}.xml", "")
     with pytest.raises(ocev.ScenarioError, match="1,001 sheets"):
         ocev.read_scenario("many.xlsx")
-    region = ocev.examples.made_up_region()
-    Path("wide.csv").write_text("x,y,plugs,kw" + ",more" * 20_000 + "\n1,1,1,1\n")
-    with pytest.raises(ocev.ScenarioError, match=r"wide\.csv has 20,004 columns"):
-        ocev.read_chargers("wide.csv", region)
-    Path("deep.json").write_text("[" * 100_000)
-    with pytest.raises(ocev.ScenarioError, match=r"deep\.json is nested"):
-        ocev.read_chargers("deep.json", region)
 
 
 def test_a_start_that_is_no_solution_is_refused():

@@ -8,6 +8,8 @@ import zipfile
 import pytest
 from conftest import ROOT
 
+from ocev import moved
+
 
 @pytest.mark.slow
 def test_the_wheel_runs_notebook_02_anywhere(tmp_path):
@@ -32,3 +34,7 @@ def test_the_wheel_runs_notebook_02_anywhere(tmp_path):
         encoding="utf-8"
     )
     assert (tmp_path / "out/figures/fig4_charge_groups.png").stat().st_size > 10_000
+    if moved.has_fleet():
+        run(tmp_path / "env/bin/ocev", "blocks", "--help")
+        code = "import ocev; from ocev.blocks import inputs; ocev.read_gtfs(inputs.MADE_UP)"
+        run(tmp_path / "env/bin/python", "-c", code)

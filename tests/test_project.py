@@ -1,7 +1,6 @@
 """The files that must stay in step with each other."""
 
 import re
-import shutil
 import tomllib
 
 import pytest
@@ -11,20 +10,22 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import ocev
-from ocev.cli import main
+from ocev import moved
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
 NEEDED = [*PROJECT["dependencies"], *(line for extra in EXTRAS.values() for line in extra)]
-ON_CONDA = {"python-build": "build"}
 
 
-def test_environment_yml_lists_what_pyproject_does():
+def test_environment_yml_lists_what_the_notebooks_need_and_no_more():
     *packages, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    listed = {
-        re.sub(r"^[\w-]+", lambda name: ON_CONDA.get(name[0], name[0]), line) for line in packages
+    wanted = {
+        *PROJECT["dependencies"],
+        *EXTRAS["lab"],
+        "pip",
+        "python" + PROJECT["requires-python"],
     }
-    assert listed == {*NEEDED, "pip", "python" + PROJECT["requires-python"]}
+    assert set(packages) == wanted
     assert pip == {"pip": ["-e ."]}
 
 
@@ -39,7 +40,7 @@ def test_every_dependency_is_pinned_within_its_range():
 def test_every_public_name_is_documented():
     page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     for module in (ocev, ocev.plots, ocev.examples):
-        for name in module.__all__:
+        for name in set(module.__all__) - set(moved.names(module.__name__)):
             assert callable(getattr(module, name)) and re.search(rf"`(\w+\.)?{name}\b", page), name
 
 
@@ -47,7 +48,8 @@ def test_every_public_name_is_documented():
     "path",
     [
         ROOT / "README.md",
-        *ROOT.glob("docs/*.md"),
+        *ROOT.glob("docs/**/*.md"),
+        *ROOT.glob("ocev_fleet/*.md"),
         *ROOT.glob("notebooks/*.*[bd]"),
         ROOT / "data/README.md",
     ],
@@ -55,6 +57,7 @@ def test_every_public_name_is_documented():
 )
 def test_links_lead_somewhere(path):
     targets = re.findall(r"\]\((?!http)([\w./-]+)[^)]*\)", path.read_text(encoding="utf-8"))
+    targets = [target for target in targets if moved.has_fleet() or moved.FLEET not in target]
     assert [target for target in targets if not (path.parent / target).exists()] == []
 
 
@@ -68,15 +71,3 @@ def test_the_readmes_examples_run_as_pasted(tmp_path, monkeypatch):
     examples = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"))
     exec("\n".join(examples), names := {})
     assert names["plan"].cost == 51_400
-    assert names["schedule"].trips["served"].sum() == 300
-    assert names["schedule"].stops["kwh"].sum() == pytest.approx(3950, abs=50)
-
-
-@pytest.mark.slow
-def test_the_readmes_command_for_buses_runs_as_pasted(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    shutil.copytree(ROOT / "data/made_up_feed", "data/made_up_feed")
-    (line,) = re.findall(r"(?m)^ocev (blocks .*)", (ROOT / "README.md").read_text("utf-8"))
-    assert main(line.split()) == 0
-    blocks = ocev.read_blocks("blocks", ocev.read_timetable("blocks/timetable"))
-    assert blocks.without_batteries < blocks.fewest_vehicles <= blocks.vehicles

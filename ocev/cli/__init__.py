@@ -1,4 +1,4 @@
-"""The `ocev` command. Each file adds the commands of one job, and imports it only when run."""
+"""The `ocev` command. A command imports what it needs only when it is run."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from ocev.cli import blocks, days, notebooks, power
+from ocev import moved
+from ocev.cli import notebooks
 from ocev.support.provenance import __version__
 
 
@@ -20,10 +21,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, dest="command")
 
-    for job in (notebooks, days, blocks, power):
-        job.add_to(commands)
+    arguments = _joined(sys.argv[1:] if arguments is None else arguments)
+    notebooks.add_to(commands)
+    for name, purpose in moved.COMMANDS.items() if moved.has_fleet() else ():
+        command = commands.add_parser(name, help=purpose)
+        if arguments[:1] == [name]:
+            moved.add_options(name, command)
 
-    options = parser.parse_args(_joined(sys.argv[1:] if arguments is None else arguments))
+    options = parser.parse_args(arguments)
     from ocev.errors import InfeasibleError, ScenarioError
 
     for stream in (sys.stdout, sys.stderr):

@@ -23,6 +23,11 @@ def add_to(commands: Any) -> None:
         metavar="NAME",
         help="the start of a notebook's name, such as 02",
     )
+    parts = study.add_mutually_exclusive_group()
+    for part, whose in (("paper", "the paper's"), ("fleet", "the applications'")):
+        parts.add_argument(
+            f"--{part}", dest="part", action="store_const", const=part, help=f"only {whose}"
+        )
     study.set_defaults(run=_study)
 
     sweep = commands.add_parser("sweep", help="execute a notebook over a grid of parameters")
@@ -60,7 +65,7 @@ def _study(options: argparse.Namespace) -> int:
 
     print(f"Running the notebooks into {options.output}.", flush=True)
     failed = False
-    for name, status, reason in run_study(options.output, options.only):
+    for name, status, reason in run_study(options.output, options.only, options.part):
         print(f"{name}: {status}" + f" ({reason})" * bool(reason), flush=True)
         failed |= status != "ok"
     return int(failed)

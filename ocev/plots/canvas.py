@@ -12,8 +12,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Colormap, Normalize, PowerNorm
 from matplotlib.lines import Line2D
 
+from ocev.model import positions
 from ocev.model.scenario import Scenario
-from ocev.places import geometry
 from ocev.plots.style import BLACK, FLOW, GREEN, ORANGE, PURPLE, RED
 from ocev.transport.traffic import Traffic
 
@@ -33,11 +33,11 @@ class Canvas:
         self, nodes: pd.DataFrame, roads: pd.DataFrame, stations: Any, geographic: bool | None
     ) -> None:
         given = nodes[["x", "y"]].to_numpy()
-        tail, head = geometry.ends(nodes, roads)
+        tail, head = positions.ends(nodes, roads)
         self.schematic = not np.isfinite(given).any()
-        self.geographic = not self.schematic and geometry.is_geographic(given, geographic)
-        self.xy = geometry.layout(
-            geometry.unwrapped(given) if self.geographic else given, tail, head
+        self.geographic = not self.schematic and positions.is_geographic(given, geographic)
+        self.xy = positions.layout(
+            positions.unwrapped(given) if self.geographic else given, tail, head
         )
         self.aspect = 1 / np.cos(np.radians(self.xy[:, 1].mean())) if self.geographic else 1.0
         self.number = {name: row for row, name in enumerate(nodes["node"].tolist())}

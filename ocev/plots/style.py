@@ -13,9 +13,7 @@ from matplotlib import rcsetup
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import MultipleLocator
 
-from ocev.fleet.times import clock
 from ocev.model.examples import groups_of as groups_of
 from ocev.model.scenario import Scenario
 
@@ -67,13 +65,6 @@ def subplots(
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> tuple[Any, Axes]:
     return panels(size) if ax is None else (ax.figure, ax)
-
-
-def clock_axis(ax: Axes, start: float, end: float) -> None:
-    apart = next(m for m in (15, 30, 60, 120, 180, 360, 720, 1440, np.inf) if end - start <= 10 * m)
-    ax.xaxis.set_major_locator(MultipleLocator(min(apart, 7 * 1440)))
-    ax.xaxis.set_major_formatter(lambda minute, _: clock(minute))
-    ax.set(xlim=(start, end), xlabel="time of day")
 
 
 def plain(name: object) -> str:

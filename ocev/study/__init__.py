@@ -4,15 +4,6 @@ Read `measures.py` first, then `verdicts.py`. `Run` and `measures` are public, f
 notebooks.
 """
 
-from __future__ import annotations
-
-import importlib
-from typing import Any
+from ocev.sweeps.recorder import Run
 
 __all__ = ["Run"]
-
-
-def __getattr__(name: str) -> Any:
-    if name != "Run":
-        raise AttributeError(f"module 'ocev.study' has no attribute {name!r}")
-    return importlib.import_module("ocev.sweeps.recorder").Run

@@ -15,9 +15,9 @@ from scipy.special import entr
 
 from ocev.errors import InfeasibleError
 from ocev.exact.optimum import solve_exact
+from ocev.model import positions
 from ocev.model.examples import groups_of
 from ocev.model.scenario import Scenario
-from ocev.places import geometry
 from ocev.solver import optimise
 from ocev.study.openings import Itineraries
 from ocev.study.verdicts import (  # noqa: F401 (public)
@@ -42,7 +42,7 @@ SEVERAL = 3  # steps of charging
 def hops(scenario: Scenario, nodes: Any, towards: bool = False) -> np.ndarray:
     """The fewest roads from each of these nodes, or `towards` it, by row of the nodes table."""
     index = pd.Index(scenario.nodes["node"])
-    ends = geometry.ends(scenario.nodes, scenario.roads)[:: -1 if towards else 1]
+    ends = positions.ends(scenario.nodes, scenario.roads)[:: -1 if towards else 1]
     graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(len(index),) * 2)
     return csgraph.dijkstra(graph, unweighted=True, indices=index.get_indexer(pd.Index(nodes)))
 
@@ -112,7 +112,7 @@ def trip_behaviour(solution: Solution) -> pd.DataFrame:
 
 def _behaviour(itineraries: Itineraries) -> pd.DataFrame:
     scenario = itineraries.solution.scenario
-    trips, (tail, head) = trip_needs(scenario), geometry.ends(scenario.nodes, scenario.roads)
+    trips, (tail, head) = trip_needs(scenario), positions.ends(scenario.nodes, scenario.roads)
     stations = itineraries.expansion.node_numbers(scenario.stations["node"])
     no_station, no_road = np.zeros(len(stations), bool), np.zeros(len(tail), bool)
     behind = hops(scenario, trips["origin"])

@@ -20,9 +20,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ocev.moved import PACKAGES
 from ocev.sweeps import parameters
 
-PACKAGE = Path(__file__).resolve().parents[1]
 _MAGIC = re.compile(r"(?m)^[ \t]*(?:%run|%load|!)(.*)")
 _SYSTEM = ("/proc", "/sys", "/dev/null", "/dev/urandom")
 
@@ -76,7 +76,7 @@ class Mentions:
             for folder in self._search:
                 module, package = folder / f"{top}.py", folder / top
                 sources = [module] if module.is_file() else sorted(package.rglob("*.py"))
-                if sources and package.resolve() != PACKAGE:
+                if sources and package.resolve() not in PACKAGES:
                     self.modules[module if module.is_file() else package] = folder
                     for source in sources:
                         self._follow(source)
@@ -136,10 +136,10 @@ def observed(log: Path, home: Path, scratch: Path, began: float) -> dict[str, st
     lines = log.read_text(encoding="utf-8").splitlines() if log.exists() else []
     entries = [json.loads(line) for line in lines if line.endswith("]")]
     first = {path: action for action, path in reversed(entries)}
-    skipped: list[Any] = [*site.getsitepackages(), site.getusersitepackages(), PACKAGE, scratch]
+    skipped: list[Any] = [*site.getsitepackages(), site.getusersitepackages(), *PACKAGES, scratch]
     skipped += [
         sysconfig.get_path("stdlib"),
-        os.environ.get("NUMBA_CACHE_DIR") or PACKAGE,
+        os.environ.get("NUMBA_CACHE_DIR") or scratch,
         *_SYSTEM,
     ]
     found: dict[str, str | None] = {}

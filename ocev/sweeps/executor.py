@@ -1,8 +1,8 @@
 """Executing notebooks through papermill, each in a kernel and a process of its own.
 
 papermill changes directory and the kernel reads its environment, so neither can be shared. On
-Linux they are forked from a `fork_server` that has imported what they need. So they start warm, and
-yet nothing that one notebook does can reach another.
+Linux they are forked from a `fork_server` that has imported the large libraries. So they start
+warm, and yet nothing that one notebook does can reach another.
 """
 
 from __future__ import annotations
@@ -15,7 +15,6 @@ import sys
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
@@ -26,30 +25,22 @@ FORKS = sys.platform == "linux"  # elsewhere, system libraries do not survive a 
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _COMMAND = [sys.executable, "-P", "-m", "ocev.sweeps.fork_server"]
 _POLL_SECONDS, _LOG_BYTES = 0.05, 2**16
-# What to have ready, by the words in a notebook's code that call for it.
-_NEEDS = {
-    "ocev": ("ocev",),
-    "plots": ("plots", "matplotlib"),
-    "solve": ("solve", "plan_day", "site_chargers"),
-    "day": ("plan_day", "site_chargers"),
-}
 
 
 class Executor:
-    """For notebooks with this `code`, on so many `threads` each. Any thread may `execute`.
+    """For notebooks on so many `threads` each. Any thread may `execute`.
 
     ocev's `own_threads` may be more. They sleep while they wait, whereas those of BLAS spin.
     """
 
-    def __init__(self, code: Iterable[str], threads: int, own_threads: int | None = None) -> None:
+    def __init__(self, threads: int, own_threads: int | None = None) -> None:
         settings = dict.fromkeys(_THREAD_SETTINGS, str(threads))
         settings["OCEV_THREADS"] = str(own_threads or threads)
         # This interpreter's kernel comes first, whatever other kernels the user has installed.
         kernels = [str(Path(sys.prefix, "share", "jupyter")), os.environ.get("JUPYTER_PATH", "")]
         settings["JUPYTER_PATH"] = os.pathsep.join(filter(None, kernels))
         settings["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
-        self._environment, text = os.environ | settings, "\n".join(code)
-        self._needs = [need for need, words in _NEEDS.items() if any(w in text for w in words)]
+        self._environment = os.environ | settings
         self._lock = threading.Lock()
         self._server: subprocess.Popen[bytes] | None = None
         self._compiling: Notice | None = None
@@ -122,7 +113,7 @@ class Executor:
         self._orders, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115 (it lasts as long as the server)
         with theirs:
-            self._server = self._start(["--serve", *self._needs], theirs.fileno(), self._log)
+            self._server = self._start(["--serve"], theirs.fileno(), self._log)
         weakref.finalize(self, _end, self._server, self._orders, self._log)
 
     def _start(self, arguments: list[str], stdin: int, log: IO[bytes]) -> subprocess.Popen[bytes]:

@@ -15,9 +15,8 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, NoReturn
-
-from ocev.sweeps import preload
 
 _START_ATTEMPTS = 3  # kernels that start together can race for a port
 _START_FAILURES = ("Kernel died before replying to kernel_info", "Kernel didn't respond")
@@ -65,11 +64,22 @@ def _kernel_arguments(prelude: str) -> list[str]:
     return ["--HistoryManager.hist_file=:memory:", f"--IPKernelApp.exec_lines={[prelude]!r}"]
 
 
-def serve(needs: list[str]) -> None:
+def _load_libraries() -> None:
+    """What each fork would spend its first two seconds on. None of it starts a thread."""
+    import IPython.core.completerlib  # noqa: F401
+    import numba
+    import papermill  # noqa: F401
+    import scipy.sparse.csgraph
+    import scipy.special  # noqa: F401
+
+    numba.njit(lambda: 0)()  # Numba sets itself up on its first use
+
+
+def serve() -> None:
     """Get ready, then fork for each order on standard input until that is closed."""
     orders = socket.socket(fileno=os.dup(0))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    preload.prepare(needs)
+    _load_libraries()
     gc.freeze()  # or each fork's first collection would copy every page
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # jobs leave no zombies
     while True:
@@ -87,6 +97,7 @@ def serve(needs: list[str]) -> None:
 
 
 def _be_the_kernel(folder: Path) -> NoReturn:
+    import numpy.random
     from ipykernel.kernelapp import IPKernelApp
 
     *_, cwd, _, prelude = json.loads((folder / "job").read_bytes())
@@ -95,7 +106,7 @@ def _be_the_kernel(folder: Path) -> NoReturn:
     # As in any kernel, the working directory comes after the standard library.
     installed = (n for n, path in enumerate(sys.path) if path.endswith("-packages"))
     sys.path.insert(next(installed, 0), "")
-    preload.as_if_imported_in_a_kernel()
+    numpy.random.seed()  # noqa: NPY002 (or every fork would draw the same numbers)
     sys.argv = ["ipykernel_launcher", "-f", str(folder / "kernel.json")]
     parent = f"--IPKernelApp.parent_handle={os.getppid()}"  # it ends if that process does
     IPKernelApp.launch_instance([*sys.argv[1:], parent, *_kernel_arguments(prelude)])
@@ -104,17 +115,9 @@ def _be_the_kernel(folder: Path) -> NoReturn:
 
 def _drive(folder: Path, kernel: int, caller: int) -> NoReturn:
     """Have papermill use the forked kernel. Both end as soon as the caller leaves."""
-    from jupyter_client.manager import AsyncKernelManager
+    from jupyter_client import AsyncKernelManager, LocalProvisioner
 
     ended = threading.Event()
-
-    class Forked(AsyncKernelManager):
-        has_kernel = True
-
-        async def _async_is_alive(self) -> bool:
-            return not ended.is_set()
-
-        is_alive = _async_is_alive
 
     def reap() -> None:
         os.waitpid(kernel, 0)
@@ -128,7 +131,10 @@ def _drive(folder: Path, kernel: int, caller: int) -> NoReturn:
     for watch in (reap, lambda: os.read(caller, 1) or leave()):
         threading.Thread(target=watch, daemon=True).start()
     try:
-        manager, deadline = Forked(), time.monotonic() + _START_SECONDS
+        manager, deadline = AsyncKernelManager(), time.monotonic() + _START_SECONDS
+        process: Any = SimpleNamespace(poll=lambda: 0 if ended.is_set() else None)
+        manager.provisioner = LocalProvisioner()
+        manager.provisioner.process = process  # by which the manager tells that a kernel died
         while not ended.wait(0.005) and time.monotonic() < deadline:
             with suppress(OSError, ValueError):  # the kernel has yet to write it
                 manager.load_connection_info(json.loads((folder / "kernel.json").read_bytes()))
@@ -144,6 +150,6 @@ def _drive(folder: Path, kernel: int, caller: int) -> NoReturn:
 
 if __name__ == "__main__":
     if sys.argv[1] == "--serve":
-        serve(sys.argv[2:])
+        serve()
     else:
         run(Path(sys.argv[1]))

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from ocev.errors import ScenarioError, suggestion
+from ocev.moved import PACKAGES
 from ocev.support import provenance, sizes
 from ocev.support.files import PathLike, as_path, read_text, shipped
 from ocev.sweeps import dependencies, parameters
@@ -137,6 +138,6 @@ def _is_input(text: str, output: Path) -> bool:
         path = as_path(text).resolve(strict=True)
     except (OSError, ValueError):
         return False
-    if not (path.is_file() or path.is_dir()) or path == dependencies.PACKAGE:
+    if not (path.is_file() or path.is_dir()) or path in PACKAGES:
         return False
     return not any(own.resolve().is_relative_to(path) for own in (Path.cwd(), output))

@@ -14,6 +14,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from ocev.moved import PACKAGES
 from ocev.support import machine, provenance
 from ocev.support.files import shipped
 from ocev.sweeps import dependencies, file_log
@@ -31,8 +32,8 @@ def digest(parts: Iterable[bytes]) -> str:
 
 
 def code_digest() -> str:
-    """Of ocev's source and the data that it ships."""
-    sources = sorted(dependencies.PACKAGE.rglob("*.py"))
+    """Of the source of both our packages, and the data that they ship."""
+    sources = sorted(path for package in PACKAGES for path in package.rglob("*.py"))
     data = sorted(shipped("data").glob("paper_*.csv"))
     return digest(path.read_bytes().replace(b"\r\n", b"\n") for path in sources + data)
 
@@ -121,14 +122,14 @@ def run_remotely(point: Point) -> Files:
         return outcome(point, "failed", "The worker has another version of ocev's code.")
     state = point.code, *dependencies.installed(), *os.environ.items()
     with _EXECUTOR_LOCK:
-        executor = _executor(point.notebook, state)
+        executor = _executor(state)
     return run_point(point, executor, remote=True)
 
 
 @lru_cache(maxsize=1)
-def _executor(notebook: str, state: tuple[Any, ...]) -> Executor:
+def _executor(state: tuple[Any, ...]) -> Executor:
     """A worker keeps it from point to point, for as long as what it has loaded is up to date."""
-    return Executor(dependencies.code_cells(notebook), 1)
+    return Executor(1)
 
 
 def _depth(point: Point) -> int:

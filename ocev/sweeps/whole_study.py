@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import json
+import re
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
 from ocev.errors import ScenarioError
+from ocev.moved import FLEET
 from ocev.support import machine
 from ocev.support.files import read_text, replacing, shipped, write_text
 from ocev.sweeps.dependencies import code_cells
@@ -19,24 +21,29 @@ _LONGEST = "05", "13", "siting"  # these start first
 _MOST_AT_ONCE = 4
 
 
-def run_study(output: Path, only: Sequence[str] = ()) -> Iterator[tuple[str, str, str]]:
+def run_study(
+    output: Path, only: Sequence[str] = (), part: str | None = None
+) -> Iterator[tuple[str, str, str]]:
     """Execute the notebooks whose names begin with one of `only`, or all, into `output`.
 
-    They run side by side, one a core. As each ends, this yields its name, status and reason. One
-    that fails is left as <name>.failed.ipynb.
+    `part` keeps only the "paper"'s notebooks, or only the "fleet"'s, which are those that import
+    the applications. They run side by side, one a core. As each ends, this yields its name, status
+    and reason. One that fails is left as <name>.failed.ipynb.
     """
     names = sorted(path.stem for path in shipped("notebooks").glob("*.ipynb"))
     if unknown := [start for start in only if not any(name.startswith(start) for name in names)]:
         raise ScenarioError(
             f"No notebook's name begins with {unknown[0]!r}. There are {', '.join(names)}."
         )
-    _copy_pages(output)
-    names = [name for name in names if not only or name.startswith(tuple(only))]
     paths = {name: shipped("notebooks") / f"{name}.ipynb" for name in names}
-    code = (cell for path in paths.values() for cell in code_cells(read_text(path)))
+    names = [name for name in names if not only or name.startswith(tuple(only))]
+    names = [name for name in names if part in (None, part_of(paths[name]))]
+    if not names:
+        raise ScenarioError(f"None of the notebooks {', '.join(only)} is among those of --{part}.")
+    _copy_pages(output)
     cores = min(machine.threads(), machine.cores())
     at_once = min(cores, _MOST_AT_ONCE, len(names))
-    executor = Executor(code, cores // at_once, machine.threads())
+    executor = Executor(cores // at_once, machine.threads())
     stop, given = threading.Event(), {"output": str(output.resolve())}
 
     def run(name: str) -> tuple[str, str, str]:
@@ -57,10 +64,15 @@ def run_study(output: Path, only: Sequence[str] = ()) -> Iterator[tuple[str, str
             pool.shutdown(cancel_futures=True)
 
 
+def part_of(notebook: Path) -> str:
+    code = "\n".join(code_cells(read_text(notebook)))
+    return "fleet" if re.search(rf"(?m)^(from|import) {FLEET}\b", code) else "paper"
+
+
 def _copy_pages(output: Path) -> None:
     """The index and the docs, to which the notebooks link. Pages that are there already stay."""
-    for page in [shipped("notebooks") / "README.md", *shipped("docs").iterdir()]:
-        target = output / page.parent.name / page.name
+    for page in [shipped("notebooks") / "README.md", *shipped("docs").rglob("*")]:
+        target = output / page.relative_to(shipped("docs").parent)
         if page.is_file() and not target.exists():
             with replacing(target) as scratch:
                 scratch.write_bytes(page.read_bytes())

@@ -9,7 +9,6 @@ from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing, suppress
 from functools import cache
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -69,8 +68,7 @@ def _locally(points: dict[str, Point], workers: int | None) -> Finished:
     cores, stop = min(machine.threads(), machine.cores()), threading.Event()
     workers = cores if workers is None else schema.whole("workers", workers, 1)
     workers = max(1, min(workers, len(points)))
-    code = map(dependencies.code_cells, {point.notebook for point in points.values()})
-    executor = Executor(chain.from_iterable(code), max(1, cores // workers))
+    executor = Executor(max(1, cores // workers))
     with ThreadPoolExecutor(workers) as pool:  # each thread only waits for its point's process
         try:
             running = {

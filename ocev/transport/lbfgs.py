@@ -28,7 +28,7 @@ Chains = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
-class Point:
+class Evaluated:
     prices: np.ndarray
     loads: np.ndarray
     value: float
@@ -46,14 +46,14 @@ class ProjectedLBFGS:
 
     def climb(
         self, evaluate: Evaluate, supply: Supply, prices: np.ndarray, chains: Chains
-    ) -> Iterator[Point]:
+    ) -> Iterator[Evaluated]:
         """Yield ever better points, until no step helps."""
         self._past = np.pad(self._past, ((0, 0), (0, 0), (0, len(prices) - self._past.shape[2])))
 
-        def at(prices: np.ndarray) -> Point:
+        def at(prices: np.ndarray) -> Evaluated:
             value, loads = evaluate(prices)
             gradient = loads - supply.offered(prices)
-            return Point(prices, loads, value - supply.conjugate(prices), gradient)
+            return Evaluated(prices, loads, value - supply.conjugate(prices), gradient)
 
         point = at(prices)
         while True:
@@ -72,7 +72,7 @@ class ProjectedLBFGS:
         self._past[:, row] = step, change
         self._order.insert(0, row)
 
-    def _direction(self, supply: Supply, point: Point, chains: Chains) -> np.ndarray:
+    def _direction(self, supply: Supply, point: Evaluated, chains: Chains) -> np.ndarray:
         prices, loads = point.prices, np.maximum(point.loads, 1e-100)
         alone, settled = supply.clearing(prices, loads, self.epsilon)
         step = alone - prices
@@ -94,8 +94,8 @@ class ProjectedLBFGS:
         return direction
 
     def _search(
-        self, at: Callable[[np.ndarray], Point], point: Point, direction: np.ndarray
-    ) -> Point | None:
+        self, at: Callable[[np.ndarray], Evaluated], point: Evaluated, direction: np.ndarray
+    ) -> Evaluated | None:
         """Backtrack from the full step. A step along which the dual is still steep is doubled."""
         longest = np.abs(np.maximum(direction, -point.prices)).max(initial=0)
         if not 0 < longest < np.inf:

@@ -1,4 +1,4 @@
-"""`make benchmark`: measure, print, and rewrite the tables of docs/performance.md.
+"""`make benchmark`: measure, print, and rewrite the tables of both performance.md pages.
 
 Our own targets are printed, and are left off the page.
 """
@@ -29,6 +29,7 @@ SECTIONS = {
     "scaling": lambda: scaling.run(DOCS / "scaling.png"),
     "rivals": comparison.grids,
     "networks": comparison.networks,
+    "first": targets.first_plan,
     "days": days.plans,
     "peers": days.peers,
     "siting": days.siting,
@@ -58,8 +59,7 @@ def main():
         rows = SECTIONS[name]()
         print(f"\n{markdown(rows)}", flush=True)
         table = markdown([{k: v for k, v in row.items() if k != "Target"} for row in rows])
-        if cases.real_networks():
-            page = DOCS / "performance.md"
+        for page in DOCS.rglob("performance.md") if cases.real_networks() else ():
             block = rf"(?s)(<!-- {name} -->\n).*?(<!-- end -->)"
             text = re.sub(block, lambda m, t=table: f"{m[1]}\n{t}\n{m[2]}", page.read_text("utf-8"))
             page.write_text(text, "utf-8")

@@ -10,9 +10,9 @@ import numpy as np
 from days import SHARED
 from timing import against_reference
 
-import ocev
+import ocev_fleet
 
-sys.path.append(str(Path(__file__).parents[1]))
+sys.path.append(str(Path(__file__).parents[1] / "fleet"))
 import real_timetables
 import tiny_timetables
 
@@ -84,8 +84,8 @@ def pyvrp(timetable):
 
 
 def _plan(timetable):
-    ocev.plan_blocks(tiny_timetables.shuttle(chargers={}))  # loads the kernels
-    return against_reference(lambda: ocev.plan_blocks(timetable), 1)[1:]
+    ocev_fleet.plan_blocks(tiny_timetables.shuttle(chargers={}))  # loads the kernels
+    return against_reference(lambda: ocev_fleet.plan_blocks(timetable), 1)[1:]
 
 
 def _target(*aims):

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from timing import against_reference
 
-import ocev
-from ocev.day import baselines
-from ocev.day.setting import Setting
-from ocev.siting import questions, rivals
-from ocev.support.program import Program
+import ocev_fleet
+from ocev_fleet.common.linear_program import Program
+from ocev_fleet.day import baselines
+from ocev_fleet.day.setting import DaySetting
+from ocev_fleet.siting import questions, rivals
 
-sys.path.append(str(Path(__file__).parents[1]))
+sys.path.append(str(Path(__file__).parents[1] / "fleet"))
 import real_days
 
 SHARED = Path(os.environ.get("OCEV_DATA", "unset"))
@@ -27,7 +27,7 @@ BUDGET = 4_300_000
 
 def one_stop_program(day):
     """The mean minutes of a linear program in which each lone trip picks a charger and a slot."""
-    s = Setting(day)
+    s = DaySetting(day)
     p, columns = s.problem(s.chargers["plugs"].to_numpy()), []
     for n, (trip, vehicle) in enumerate(zip(p.trips, p.vehicles, strict=True)):
         per_km, start = vehicle["kwh_per_km"], vehicle["start_kwh"]
@@ -67,17 +67,19 @@ def tenfold(day):
 
 
 def _measure(name, work):
-    ocev.plan_day(ocev.examples.made_up_day(vehicles=30), effort=0.1)  # loads the kernels
+    ocev_fleet.plan_day(
+        ocev_fleet.examples.made_up_day(vehicles=30), effort=0.1
+    )  # loads the kernels
     day = real_days.read(SHARED, name)
     if work == "site":
         day, offer = day.replace(chargers=None), SHARED / "days" / name / "candidates.csv"
         *times, schedule = against_reference(
-            lambda: ocev.site_chargers(day, offer, BUDGET).schedule, 1
+            lambda: ocev_fleet.site_chargers(day, offer, BUDGET).schedule, 1
         )
     else:
         day = tenfold(day) if work == "tenfold" else day
         *times, schedule = against_reference(
-            lambda: ocev.plan_day(day), 1 if work == "tenfold" else 3
+            lambda: ocev_fleet.plan_day(day), 1 if work == "tenfold" else 3
         )
     status = Path("/proc/self/status")
     peak = status.read_text().split("VmHWM:")[1].split()[0] if status.exists() else "nan"
@@ -135,7 +137,7 @@ def peers():
     if not (SHARED / "peers").is_dir():
         return [{"Routes": "OCEV_DATA has no peers/"}]
     day, optima = real_days.frvcpy(SHARED)
-    _, units, schedule = against_reference(lambda: ocev.plan_day(day), 1)
+    _, units, schedule = against_reference(lambda: ocev_fleet.plan_day(day), 1)
     excess = real_days.excess(schedule, optima)
     above = {
         f"{name.capitalize()} above the optimum": f"{excess.agg(name):+.5%}"
@@ -160,9 +162,11 @@ def siting():
         "The day's own layout": day.chargers,
     }
     for name, chargers in layouts.items():
-        rows.append(_row("", name, ocev.plan_day(day.replace(chargers=chargers)).trips))
+        rows.append(_row("", name, ocev_fleet.plan_day(day.replace(chargers=chargers)).trips))
     everything = offer[["node", "kw"]].assign(plugs=offer["max_plugs"])
-    bound = ocev.plan_day(day.replace(chargers=everything), effort=0).lower_bound / len(day.trips)
+    bound = ocev_fleet.plan_day(day.replace(chargers=everything), effort=0).lower_bound / len(
+        day.trips
+    )
     bound = pd.DataFrame({"minutes": [bound], "served": True})
     rows.append(_row("", "Lower bound: every candidate built, and no queues", bound))
     return [{k: v for k, v in row.items() if k not in ("Day", "Proven gap")} for row in rows]

@@ -6,7 +6,7 @@ from buses import real_timetables
 from days import SHARED
 from timing import against_reference
 
-import ocev
+import ocev_fleet
 
 HOURS = np.arange(24)
 TARIFF = {"tariff": "t", "from": 60 * HOURS, "to": 60 * HOURS + 60}
@@ -27,13 +27,16 @@ def nights():
     cases = {"3,000 seeded stays at one site": (seeded(3000), 30)}
     if (SHARED / "timetables").is_dir():
         timetable = real_timetables.read(SHARED, "vilnius", "depot")[0]
-        cases["vilnius, with chargers at the depot"] = ocev.plan_blocks(timetable, effort=0), 3
+        cases["vilnius, with chargers at the depot"] = (
+            ocev_fleet.plan_blocks(timetable, effort=0),
+            3,
+        )
     rows = []
     for name, (stays, target) in cases.items():
-        least = ocev.plan_power(stays).least_limit_kw
+        least = ocev_fleet.plan_power(stays).least_limit_kw
         site = {"site": ["s"], "limit_kw": [1.3 * least], "demand_charge": [0.3]}
         _, units, power = against_reference(
-            lambda s=stays, t=site: ocev.plan_power(s, t, TARIFF), 3
+            lambda s=stays, t=site: ocev_fleet.plan_power(s, t, TARIFF), 3
         )
         row = {
             "Night": name,

@@ -37,7 +37,23 @@ def study():
         command = [sys.executable, "-m", "ocev", "study", "--output", folder, *more]
         subprocess.run(command, capture_output=True, check=True)
 
-    def first_plan():
+    with tempfile.TemporaryDirectory() as folder:  # this compiles whatever is not yet compiled
+        whole(folder, "--only", "02", "06", "08", "10")
+    point(0.5)
+    with tempfile.TemporaryDirectory() as folder:
+        *times, _ = against_reference(lambda: whole(folder, "--paper"), 1, around=10)
+    rows = [_row("`ocev study --paper`", *times, 90)]
+    own = timed(lambda: list(map(point, EPSILONS)))[0]
+    with tempfile.TemporaryDirectory() as folder:
+        sweep = partial(ocev.sweep, "grid_point", {"epsilon": EPSILONS}, output=folder, workers=1)
+        seconds, units, table = against_reference(sweep, 1, around=5)
+    assert set(table["status"]) == {"ok"}
+    added = (seconds - own) / len(EPSILONS)
+    return [*rows, _row("What a sweep adds to a point", added, added * units / seconds, 1)]
+
+
+def first_plan():
+    def plan():
         day = shipped("data") / "made_up_day"
         command = [sys.executable, "-m", "ocev", "plan", day, "--network", day / "streets"]
         with tempfile.TemporaryDirectory() as empty:
@@ -46,23 +62,8 @@ def study():
                 [*command, "--output", empty], env=environment, capture_output=True, check=True
             )
 
-    point(0.5)  # these compile whatever is not yet compiled
-    ocev.dispatch(ocev.solve(ocev.examples.depot()))
-    ocev.plan_day(ocev.examples.made_up_day(vehicles=30), effort=0.1)
-    with tempfile.TemporaryDirectory() as folder:
-        whole(folder, "--only", "06", "14")
-    with tempfile.TemporaryDirectory() as folder:
-        *times, _ = against_reference(lambda: whole(folder), 1, around=10)
-    rows = [_row("`ocev study`", *times, 100)]
-    *times, _ = against_reference(first_plan, 3)
-    rows.append(_row("The first `ocev plan` ever, with compilation", *times, 20))
-    own = timed(lambda: list(map(point, EPSILONS)))[0]
-    with tempfile.TemporaryDirectory() as folder:
-        sweep = partial(ocev.sweep, "grid_point", {"epsilon": EPSILONS}, output=folder, workers=1)
-        seconds, units, table = against_reference(sweep, 1, around=5)
-    assert set(table["status"]) == {"ok"}
-    added = (seconds - own) / len(EPSILONS)
-    return [*rows, _row("What a sweep adds to a point", added, added * units / seconds, 1)]
+    *times, _ = against_reference(plan, 3)
+    return [_row("The first `ocev plan` ever, with compilation", *times, 20)]
 
 
 def solves():

@@ -104,7 +104,7 @@ def test_names_that_differ_only_in_case_or_spaces_do_not_silently_split_a_node(o
     assert len(ocev.read_scenario("case").nodes) == 4
 
 
-@pytest.mark.parametrize("use", ["read_scenario", "read_network", "write"])
+@pytest.mark.parametrize("use", ["read_scenario", "write"])
 def test_a_tilde_in_a_path_is_the_home_folder(use, tmp_path, monkeypatch):
     """A path that begins with ~ is found, and writing to one makes no folder called ~."""
     home = tmp_path / "home"
@@ -114,9 +114,6 @@ def test_a_tilde_in_a_path_is_the_home_folder(use, tmp_path, monkeypatch):
     if use == "read_scenario":
         plain().write(home / "case")
         assert ocev.read_scenario("~/case") == plain()
-    elif use == "read_network":
-        (home / "City_net.tntp").write_text("<END OF METADATA>\n1 2 900 2 2 0.15 4 ;\n")
-        assert len(ocev.read_network("~/City_net.tntp", "km", "min").links) == 1
     else:
         plain().write("~/case")
         assert not Path("~").exists()

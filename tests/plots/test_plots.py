@@ -82,9 +82,3 @@ def test_the_animation_and_the_slider_move(tmp_path, monkeypatch):
     assert base64.b64decode(still["image/png"]).startswith(b"\x89PNG")
     slider.step.value += 1
     assert display.return_value.update.call_args.args[0]["image/png"] != still["image/png"]
-
-
-def test_summaries_keep_text_as_text():
-    network = ocev.examples.made_up_region()
-    html = ocev.Network(network.nodes, network.links, notes=(ODD,))._repr_html_()
-    assert "&lt;b&gt;" in html and "<b>" not in html

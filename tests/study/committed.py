@@ -72,7 +72,7 @@ def quotations(run):
         (path,) = (run / "data").glob(f"{number:02}_*.record.json")
         return json.loads(path.read_bytes())["results"]
 
-    grid, layouts, iterations, day = map(results, (2, 5, 10, 12))
+    grid, layouts, iterations = map(results, (2, 5, 10))
     exact = results(3)["exact_cost"]
 
     def holds(*beginnings):
@@ -94,9 +94,6 @@ def quotations(run):
         f"prices; cost {grid['cost']:,.0f} ",
         f"vehicles; cost {exact:,.0f}, proven",
         f"The {sum(grid[f'{g}_at_start'] for g in ('low', 'medium', 'high')):.0f} vehicles",
-        f"A day of {day['vehicles']} made-up",
-        f"all {day['served']} trips on time",
-        f"about {50 * round(day['charged_kwh'] / 50):,} kWh",
     ]
 
 

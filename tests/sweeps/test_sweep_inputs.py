@@ -232,8 +232,8 @@ def test_a_point_follows_its_files_wherever_the_project_lies(home, way, tmp_path
 
 @pytest.mark.parametrize("path", ["value", "value[:1] + '.omx'"])
 def test_a_point_follows_an_omx_file(path):
-    h5py = pytest.importorskip("h5py")
-    reader = "from ocev.places.formats.demand import read_demand"
+    h5py, _ = map(pytest.importorskip, ["h5py", "ocev_fleet"])
+    reader = "from ocev_fleet.places.formats.demand import read_demand"
     notebook(reader, f"seen = read_demand({path}, []).numbers('vehicles').sum()")
     for count in (10, 30):
         with h5py.File("t.omx", "w") as file:

@@ -90,8 +90,10 @@ if x == 2:
 
 
 COMPILES = """
-from ocev.fleet.kernels import calendar
-calendar.take(calendar.new_calendar([([0.0], [1])], 1), 0, 1.0, 2.0, 1)
+import ocev
+from ocev.transport.expansion import Expansion
+from ocev.transport.passes import Passes
+Passes(Expansion(ocev.examples.example_1())).__exit__()
 """
 
 

@@ -23,7 +23,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "forceinline": False,  # or a function would inherit it from the helper that calls it
 }
-_IMPORTED = re.compile(r"from ocev\.(\w+)\.kernels")
+_IMPORTED = re.compile(r"from (ocev[\w.]*) import (\([^)]*\)|.*)")
 
 
 def require_compiler() -> None:
@@ -46,19 +46,22 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 @cache
 def _digest(folder: Path) -> str:
-    """Of all the source that a kernel in this folder may have compiled into it."""
-    package = Path(__file__).parents[2]
-    text = "".join(path.read_text("utf-8") for path in folder.glob("*.py"))
-    folders = {folder, *(package / name / "kernels" for name in _IMPORTED.findall(text))}
-    sources = sorted({package / "transport/graph.py"}.union(*(f.glob("*.py") for f in folders)))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
+    """Of the folder's files and all that they import, in turn, from either of our packages."""
+    top, found = Path(__file__).parents[3], {}
+    waiting = set(folder.glob("*.py"))
+    while waiting:
+        path = waiting.pop()
+        found[path] = source = path.read_bytes()
+        for module, names in _IMPORTED.findall(source.decode()):
+            home = top.joinpath(*module.split("."))
+            files = [home / f"{name}.py" for name in re.findall(r"\w+", names)]
+            waiting |= {f for f in [home.with_suffix(".py"), *files] if f.is_file()} - set(found)
+    return hashlib.sha256(b"".join(found[path] for path in sorted(found))).hexdigest()[:8]
 
 
 def routine(function: Callable[..., Any], **options: Any) -> Any:
     """A function that only kernels call. It becomes machine code as a part of each of them."""
-    return numba.njit(
-        function, no_cpython_wrapper=True, pipeline_class=_AsPart, **_OPTIONS | options
-    )
+    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS | _in_parts() | options)
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -66,24 +69,37 @@ def helper(function: Callable[..., Any]) -> Any:
     return routine(function, forceinline=True)
 
 
-class _Part(codegen.JITCodeLibrary):
-    """Numba would optimise a function and emit its code once more at each level of its callers."""
+@cache
+def _in_parts() -> dict[str, Any]:
+    """The option that spares Numba from optimising a routine anew at each level of its callers.
 
-    def _optimize_final_module(self) -> None:
-        self._shared_module = self._final_module.clone()
-        for module, linkage in (
-            (self._shared_module, "linkonce_odr"),  # what callers take in
-            (self._final_module, "available_externally"),  # for which no code is emitted
-        ):
-            for function in module.functions:
-                if not function.is_declaration:
-                    function.linkage = linkage
+    It only shortens the first compilation, and rests on private names of Numba's. In a version
+    that lacks any of them there is no option, and routines are compiled in the usual way.
+    """
+    library: Any = getattr(codegen, "JITCodeLibrary", None)
+    if not hasattr(library, "_optimize_final_module"):
+        return {}
 
+    class Part(library):
+        def _optimize_final_module(self) -> None:
+            if not {"_shared_module", "_final_module"} <= set(vars(self)):
+                super()._optimize_final_module()
+                return
+            self._shared_module = self._final_module.clone()
+            for module, linkage in (
+                (self._shared_module, "linkonce_odr"),  # what callers take in
+                (self._final_module, "available_externally"),  # for which no code is emitted
+            ):
+                for function in module.functions:
+                    if not function.is_declaration:
+                        function.linkage = linkage
 
-class _AsPart(compiler.Compiler):
-    def __init__(self, *given: Any) -> None:
-        super().__init__(*given)
-        self.state.library = _Part(self.state.targetctx.codegen(), "part")
+    class AsPart(compiler.Compiler):
+        def __init__(self, *given: Any) -> None:
+            super().__init__(*given)
+            self.state.library = Part(self.state.targetctx.codegen(), "part")
+
+    return {"pipeline_class": AsPart}
 
 
 class _CompileListener(event.Listener):
@@ -92,7 +108,7 @@ class _CompileListener(event.Listener):
 
     def on_start(self, started: Any) -> None:
         self.depth += 1
-        if self.depth == 1 and started.data["dispatcher"].py_func.__module__.startswith("ocev."):
+        if self.depth == 1 and started.data["dispatcher"].py_func.__module__.startswith("ocev"):
             self.notice.show()
 
     def on_end(self, ended: Any) -> None:

@@ -1,0 +1,59 @@
+"""A timetable as the kernels see it.
+
+Trips are numbered by departure, then by arrival, and a block's numbers always rise. A *commodity*
+is the buses of one type at one depot. Charge is counted from the floor up.
+A *link* of a block is its way from the depot, between two trips, or back home.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ocev.transport.kernels.compile import helper
+from ocev_fleet.common.kernels.bundles import bundle
+from ocev_fleet.common.kernels.records import TINY, record
+
+NO_WAY = 1e12  # the minutes and km of a drive that cannot be made
+
+Block = tuple[int, np.ndarray]  # a commodity, and its trips
+
+TRIP = record("origin destination", "depart arrive km")
+# `quickest` is the least minutes by way of any chargers, as drives need not be short cuts.
+DRIVE = record("", "minutes km quickest")
+# A diesel commodity uses no energy. `limits` are rows of `BusProblem.limits`.
+COMMODITY = record(
+    "type place electric depot_limit type_limit",
+    "back_by day_cost km_cost kwh_per_km kwh_per_minute floor usable",
+)
+# `site` is a row of the calendar, or NONE. Unless it is `scarce`, nobody ever waits there.
+CHARGER = record("place site scarce", "")
+
+
+@bundle
+class BusProblem(NamedTuple):
+    trips: np.ndarray
+    kwh: np.ndarray  # (types, trips)
+    drives: np.ndarray  # (places, places)
+    commodities: np.ndarray
+    limits: np.ndarray  # the most buses: by depot, then by type
+    chargers: np.ndarray
+    pieces: np.ndarray  # (types, chargers, pieces)
+    watts: np.ndarray  # (types, chargers): the most that is drawn
+    layover: float
+    opens: float  # nobody charges outside these minutes
+    closes: float
+
+
+@helper
+def kwh_of(commodity: Any, drive: Any) -> float:
+    return commodity.kwh_per_km * drive.km + commodity.kwh_per_minute * drive.minutes
+
+
+@helper
+def may_follow(p: BusProblem, first: int, second: int) -> bool:
+    """Whether there is time for one bus to drive both trips."""
+    before, after = p.trips[first], p.trips[second]
+    ready = before.arrive + p.layover + p.drives[before.destination, after.origin].quickest
+    return first < second and ready <= after.depart + TINY

@@ -1,0 +1,7 @@
+"""The search's compiled loops. Like those of `ocev.transport`, they allocate nothing.
+
+visits    where one block charges
+stops     for how long it charges there, and booking that
+roster    all blocks as arrays, and planning the charging of one
+exchange  moving trips between blocks
+"""

@@ -1,0 +1,126 @@
+"""From a `Timetable` to the arrays that the kernels take."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+import pandas as pd
+
+from ocev_fleet.blocks.problem import CHARGER, COMMODITY, DRIVE, NO_WAY, TRIP, BusProblem
+from ocev_fleet.blocks.timetable import Timetable
+from ocev_fleet.blocks.tuning import Tuning
+from ocev_fleet.common import curves, periods
+from ocev_fleet.common.kernels.calendar import Calendar, new_calendar
+from ocev_fleet.common.kernels.records import NONE, TINY
+from ocev_fleet.common.times import DAY
+
+
+class Setting:
+    """A timetable's `problem`, with what it takes to read an answer back.
+
+    Attributes
+    ----------
+    rows
+        The row of the timetable's trips that each of the problem's is.
+    chargers
+        Those that can be used. None has more kW than its site ever allows.
+    shortest
+        From place to place, the least km by way of any chargers.
+    """
+
+    def __init__(self, timetable: Timetable, tuning: Tuning | None = None) -> None:
+        self.timetable, self.types = timetable, timetable.vehicle_types
+        self.tuning = tuning or Tuning()
+        trips, depots = timetable.trips, timetable.depots
+        self.rows = np.lexsort((trips["arrive"], trips["depart"]))
+        trips = trips.iloc[self.rows]
+        own = np.zeros(len(trips), TRIP)
+        own["depart"], own["arrive"], own["km"] = trips[["depart", "arrive", "km"]].to_numpy().T
+        own["origin"], own["destination"] = (places[self.rows] for places in timetable.drives[:2])
+        self._span = own["depart"].min() - DAY, own["arrive"].max() + DAY
+        limits = np.minimum([*depots["vehicles"], *self.types["vehicles"]], len(trips))
+        commodities = self._commodities(depots, limits)
+        chargers = self._chargers(bool(commodities["electric"].any()), len(trips))
+        electric = self.types.fillna({"battery_kwh": 1.0})
+        pieces = curves.piece_table(timetable.curves, electric, self.chargers)
+        self.problem = BusProblem(
+            trips=own,
+            kwh=self._kwh(trips),
+            drives=self._drives(chargers["place"]),
+            commodities=commodities,
+            limits=limits.astype(np.int64),
+            chargers=chargers,
+            pieces=pieces,
+            watts=np.ceil(1000 * pieces["kw"].max(axis=2) - 1e-6).astype(np.int64),
+            layover=timetable.layover_minutes,
+            opens=self._span[0],
+            closes=self._span[1],
+        )
+
+    def _kwh(self, trips: pd.DataFrame) -> np.ndarray:
+        rates = self.types[["kwh_per_km", "kwh_per_hour"]].to_numpy()
+        usual = rates @ np.array([trips["km"], (trips["arrive"] - trips["depart"]) / 60])
+        kwh = np.where(trips["kwh"].isna(), usual, trips["kwh"])
+        return np.where(self.types[["battery_kwh"]].isna(), 0.0, kwh)
+
+    def _commodities(self, depots: pd.DataFrame, limits: np.ndarray) -> np.ndarray:
+        pairs = itertools.product(range(len(depots)), range(len(self.types)))
+        depot, kind = np.array(list(pairs)).T
+        types, commodities = self.types.iloc[kind], np.zeros(len(kind), COMMODITY)
+        commodities["electric"] = electric = types["battery_kwh"].notna().to_numpy()
+        commodities["type"], commodities["place"] = kind, self.timetable.drives.depot[depot]
+        commodities["depot_limit"], commodities["type_limit"] = depot, len(depots) + kind
+        commodities["back_by"] = np.minimum(depots["back_by"].to_numpy()[depot], NO_WAY / 2)
+        commodities["day_cost"], commodities["km_cost"] = types["day_cost"], types["km_cost"]
+        commodities["kwh_per_km"] = np.where(electric, types["kwh_per_km"], 0)
+        commodities["kwh_per_minute"] = electric * types["kwh_per_hour"] / 60
+        commodities["floor"] = electric * types["floor_kwh"]
+        commodities["usable"] = np.where(electric, types["battery_kwh"] - types["floor_kwh"], 1)
+        return commodities[(limits[depot] > 0) & (limits[len(depots) + kind] > 0)]
+
+    def _chargers(self, wanted: bool, most: int) -> np.ndarray:
+        table, sites = self.timetable.chargers, self.timetable.sites
+        names = sorted(set(table["site"]) & set(sites["site"]))
+        self.site_rows = [periods.watts(sites, name, *self._span) for name in names]
+        highest = np.array([*(max(room) / 1000 for _, room in self.site_rows), np.inf])
+        site = pd.Index(names, dtype=object).get_indexer(table["site"])
+        table["kw"], table["plugs"] = (
+            np.minimum(table["kw"], highest[site]),
+            table["plugs"].clip(0, most),
+        )
+        kept = ((table["plugs"] > 0) & (table["kw"] > 0) & wanted).to_numpy()
+        self.chargers, site = table[kept].reset_index(drop=True), site[kept]
+        chargers = np.zeros(len(site), CHARGER)
+        chargers["place"] = self.timetable.drives.charger[kept]
+        chargers["site"] = np.where(site < 0, NONE, len(site) + site)
+        chargers["scarce"] = (self.chargers["plugs"] < most) | (site >= 0)
+        return chargers
+
+    def _drives(self, chargers: np.ndarray) -> np.ndarray:
+        given = self.timetable.drives
+        drives = np.zeros(given.km.shape, DRIVE)
+        drives["minutes"], drives["km"] = (np.minimum(m, NO_WAY) for m in (given.minutes, given.km))
+        quickest, self.shortest = drives["minutes"].copy(), drives["km"].copy()
+        for least, place in itertools.product((quickest, self.shortest), np.unique(chargers)):
+            np.minimum(least, least[:, place, None] + least[place], out=least)
+        drives["quickest"] = quickest
+        return drives
+
+    def calendar(self, bookings: int) -> Calendar:
+        """An empty day: a row for each charger's plugs, and then for each site's watts."""
+        plugs = [([-np.inf, self._span[1]], [int(count), 0]) for count in self.chargers["plugs"]]
+        return new_calendar(plugs + self.site_rows, bookings)
+
+
+def waits_after(p: BusProblem, trips: np.ndarray) -> np.ndarray:
+    """From each of these trips to every trip: the minutes to spare, or inf if it cannot follow."""
+    before, after = p.trips[trips, None], p.trips
+    drive = p.drives["quickest"][before["destination"], after["origin"]]
+    spare = after["depart"] - (before["arrive"] + p.layover + drive)
+    return np.where((spare >= -TINY) & (trips[:, None] < np.arange(len(after))), spare, np.inf)
+
+
+def in_chunks(p: BusProblem) -> list[np.ndarray]:
+    """The trips, so few at a time that `waits_after` takes little memory."""
+    return np.array_split(np.arange(len(p.trips)), len(p.trips) // 256 + 1)

@@ -1,0 +1,113 @@
+"""`ocev blocks`: from a GTFS feed, or a timetable's folder, to the buses that it needs."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from ocev.errors import ScenarioError
+from ocev.support.files import replacing, together, write_text
+from ocev_fleet.blocks import agency
+from ocev_fleet.blocks.blocks import output_folder
+from ocev_fleet.blocks.gtfs.trips import read_gtfs
+from ocev_fleet.blocks.inputs import one_depot
+from ocev_fleet.blocks.planner import plan_blocks
+from ocev_fleet.blocks.timetable import Timetable, feed_in, is_timetable, read_timetable
+from ocev_fleet.cli import power
+from ocev_fleet.places.formats.detect import read_network
+from ocev_fleet.plots.blocks import block_chart
+from ocev_fleet.power.planner import plan_power
+
+_NEEDED = ("depot", "battery_kwh", "kwh_per_km")
+_OF_A_FEED = (*_NEEDED, "floor_kwh", "night_kw", "charger", "routes", "agency", "route_types")
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("feed", metavar="FEED", help="a GTFS zip or folder, or a timetable's folder or workbook")
+    add("--output", required=True, metavar="DIR", help="gets the tables, two charts and trips.txt")
+    add("--date", help="as in 2030-05-01 (default: a typical weekday)")
+    add("--layover-minutes", type=float, metavar="N", help="the least stand between two trips")
+    add("--network", metavar="PATH", help="the streets of empty drives: TNTP, GMNS or GraphML")
+    add("--encoding", help="the code page of files that are not Unicode")
+    add("--seed", type=int, default=0, metavar="N")
+    add("--effort", type=float, default=1, metavar="X", help="how long to search (default: 1)")
+    power.add_tables(parser)
+    add = parser.add_argument_group("with a feed; a timetable has these in its tables").add_argument
+    add("--depot", type=_numbers, metavar="LON,LAT")
+    add("--battery-kwh", type=float, metavar="KWH")
+    add("--kwh-per-km", type=float, metavar="KWH")
+    add("--floor-kwh", type=float, metavar="KWH", help="no battery goes below this (default: 0)")
+    add("--night-kw", type=float, metavar="KW", help="of each plug at the depot (default: 100)")
+    add("--charger", type=_numbers, action="append", metavar="LON,LAT,PLUGS,KW", help="repeatable")
+    add("--routes", type=_names, metavar="A,B", help="only these ids or names")
+    add("--agency", metavar="NAME", help="only this id or name")
+    add("--route-types", type=_names, metavar="N,N", help="default: those of buses")
+    parser.set_defaults(run=_run)
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(number) for number in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not numbers with commas between") from None
+
+
+def _read(options: argparse.Namespace) -> tuple[Timetable, Any]:
+    """The timetable, and the feed that its trips are from, if any."""
+
+    def flags(names: list[str]) -> str:
+        return ", ".join("--" + name.replace("_", "-") for name in names)
+
+    network = read_network(options.network, encoding=options.encoding) if options.network else None
+    feed, layover = options.feed, options.layover_minutes
+    if is_timetable(feed):
+        if unused := [name for name in _OF_A_FEED if getattr(options, name) is not None]:
+            raise ScenarioError(f"{feed} has tables of its own, and so takes no {flags(unused)}.")
+        timetable = read_timetable(feed, network, date=options.date, encoding=options.encoding)
+        changed = timetable if layover is None else timetable.replace(layover_minutes=layover)
+        return changed, feed_in(feed)
+    chosen = {name: getattr(options, name) for name in ("routes", "agency", "route_types")}
+    trips = read_gtfs(feed, options.date, **chosen, encoding=options.encoding)
+    if lacking := [name for name in _NEEDED if getattr(options, name) is None]:
+        raise ScenarioError(f"A feed says nothing of depots or buses. Give {flags(lacking)}.")
+    given: dict[str, Any] = {
+        name: getattr(options, name) or 0 for name in (*_NEEDED, "floor_kwh", "layover_minutes")
+    }
+    given |= {"chargers": options.charger or (), "night_kw": options.night_kw}
+    return one_depot(trips, **given, network=network), feed
+
+
+def _run(options: argparse.Namespace) -> int:
+
+    output = output_folder(options.output)
+    timetable, feed = _read(options)
+    if more := power.given_tables(options):
+        timetable = timetable.replace(**more)
+    output.mkdir(parents=True, exist_ok=True)
+    print(timetable, flush=True)
+    blocks = plan_blocks(timetable, options.seed, effort=options.effort, progress=True)
+    print(blocks, agency.verdict(timetable), sep="\n")
+    night = plan_power(blocks)
+    text, runs = agency.new_trips_txt(feed, blocks, options.encoding) if feed else ("", 0)
+    with together():
+        blocks.write(output)
+        power.store(night, output)
+        if options.depot:  # the flags as tables, to edit and to run again
+            timetable.write(output / "timetable")
+        if feed:
+            write_text(output / "trips.txt", text)
+        with replacing(output / "blocks.png") as scratch:
+            block_chart(blocks).savefig(scratch, dpi=120, metadata={"Software": None})
+    if runs:
+        print(
+            f"{runs:,} trips are given by frequency, and have no rows of their own in "
+            "trips.txt. Their block_id there is unchanged; trips.csv has the bus of each."
+        )
+    print(night)
+    print(f"The blocks have passed their check, and are in {output}.")
+    return 0

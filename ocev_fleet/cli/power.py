@@ -1,0 +1,54 @@
+"""`ocev power`: from a table of stays to a site's load, peak and bill."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ocev.model.table_files import as_table
+from ocev.support.files import as_path, replacing, together
+from ocev_fleet.common.tables import REQUIRED
+from ocev_fleet.plots.power import site_load
+from ocev_fleet.power.planner import plan_power
+from ocev_fleet.power.power import Power
+from ocev_fleet.power.stays import find_tables
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("stays", metavar="STAYS", help="a table, or a folder or workbook with sites and tariffs")
+    add("--output", metavar="DIR", help="gets the tables and a chart")
+    add("--encoding", help="the code page of files that are not Unicode")
+    add_tables(parser)
+    parser.set_defaults(run=_run)
+
+
+def add_tables(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--sites", metavar="PATH", help="a table of limits and demand charges")
+    parser.add_argument("--tariffs", metavar="PATH", help="a table of prices")
+
+
+def given_tables(options: argparse.Namespace) -> dict[str, Any]:
+
+    paths = {name: getattr(options, name) for name in ("sites", "tariffs")}
+    return {
+        n: as_table(n, path, REQUIRED[n], options.encoding) for n, path in paths.items() if path
+    }
+
+
+def store(power: Power, output: Path) -> None:
+
+    with together(), replacing(output / "power.png") as scratch:
+        power.write(output)
+        site_load(power).savefig(scratch, dpi=120, metadata={"Software": None})
+
+
+def _run(options: argparse.Namespace) -> int:
+
+    power = plan_power(**find_tables(options.stays, options.encoding) | given_tables(options))
+    print(power)
+    if options.output:
+        store(power, as_path(options.output))
+        print(f"The draws and a chart of the load are in {options.output}.")
+    return 0

@@ -1,0 +1,178 @@
+"""What governs a charger: its curve, its site's limit and its tariff."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ocev.errors import ScenarioError, closest, listed, warn
+from ocev.model.schema import LARGEST, Column, read_column
+from ocev.model.table import Required, Table, folded
+from ocev_fleet.common.dates import Dates
+from ocev_fleet.common.scales import MAX_KW
+from ocev_fleet.common.tables import NAME, as_optional_table, finish
+from ocev_fleet.common.times import DAY, MAX_DAYS, clock
+
+TIMES = {"sites": ["from", "to"], "tariffs": ["from", "to"]}
+_LAST = (MAX_DAYS + 7) * DAY
+
+
+class SupplyTables:
+    """`frames` has the checked tables, and `known` the names that each lists.
+
+    `dated` keeps those with dates as they were given, to be read again beside other trips.
+    """
+
+    def __init__(self, given: Mapping[str, Table], dates: Dates, notes: list[str]) -> None:
+        self._given, self._notes, self._end = given, notes, dates.end
+        self.frames = {"curves": _curves(given["curves"], notes)} if "curves" in given else {}
+        self.frames |= {name: _spans(given[name], name, dates, notes) for name in TIMES}
+        self.known = {name[:-1]: frame[name[:-1]] for name, frame in self.frames.items()}
+        self.dated = {name: copy.deepcopy(given[name]) for name in TIMES if dates.is_dated(name)}
+        for name in TIMES:
+            frame = self.frames[name]
+            self.frames[name] = frame[frame["to"] > frame["from"]].reset_index(drop=True)
+        if lost := self._lost("site"):
+            problem = f"{listed(lost)} has no row on the dates of the trips, and so no limit."
+            warn(f"{given['sites'].name}: the site {problem}", notes)
+            free = {"site": lost, "limit_kw": np.inf, "from": 0.0, "to": DAY, "daily": True}
+            parts = [part for part in (self.frames["sites"], pd.DataFrame(free)) if len(part)]
+            self.frames["sites"] = pd.concat(parts, ignore_index=True).fillna(0.0)
+
+    def _lost(self, kind: str) -> list[str]:
+        return sorted(set(self.known[kind]) - set(self.frames[kind + "s"][kind]))
+
+    def check_use(self, kind: str, *uses: Any, when: str = "") -> None:
+        """`uses` are the columns that name a curve, a site or a tariff."""
+        used = {name for column in uses for name in column}
+        for name in self._lost(kind):
+            problem = f"{self._given['tariffs'].name}: {name!r} has no price on the dates needed."
+            if name in used:
+                raise ScenarioError(f"{problem} Correct its 'from' and 'to'.")
+            warn(problem, self._notes)
+        if used and (unused := sorted(set(self.known[kind]) - used)):
+            alike = {folded(name): name for name in sorted(used)}
+            meant = closest(folded(unused[0]), alike, 0.9)
+            hint = f" Did you mean {alike[meant]!r}?" if meant else ""
+            warn(f"Nothing uses the {kind} {listed(unused)}{when}.{hint}", self._notes)
+
+    def check_limits(self, sites: pd.Series, kw: pd.Series) -> None:
+        """`kw` is the power that is plugged in at each of `sites`."""
+        rows = self.frames["sites"]
+        limit, plugged = rows["limit_kw"], rows["site"].map(kw.groupby(sites).sum())
+        for row in rows[limit.between(MAX_KW, 40_000) & (limit > 20 * plugged)][:1].itertuples():
+            problem = f"the limit_kw of {row.site!r} is far above all its plugs. Is it in watts?"
+            warn(f"{self._given['sites'].name}: {problem}", self._notes)
+
+    def check_prices(self) -> None:
+        for name, rows in self.frames["tariffs"].groupby("tariff", sort=False):
+            warn_of_gap(name, rows, [0], [self._end], self._notes)
+
+
+def warn_of_gap(name: str, rows: pd.DataFrame, starts: Any, ends: Any, notes: Any = None) -> None:
+    """If a tariff has no price at some time between any of these starts and its end."""
+    starts, ends = np.asarray(starts, float), np.asarray(ends, float)
+    earliest, latest, spans = starts.min(), ends.max(), []
+    for begin, end, daily in rows[["from", "to", "daily"]].itertuples(index=False):
+        days = np.arange((earliest - end) // DAY, latest // DAY + 1) if daily else [0]
+        spans += [(begin + DAY * day, end + DAY * day) for day in days]
+    priced_until = earliest
+    for begin, end in [*sorted(spans), (latest, latest)]:
+        first = np.maximum(starts, priced_until)
+        if (within := first + 1e-5 < np.minimum(ends, begin)).any():
+            start = clock(first[within].min())
+            warn(f"The tariff {name!r} has no price just after {start}. It counts as 0.", notes)
+            return
+        priced_until = max(priced_until, end)
+
+
+def warn_of_free(table: Table, named: Any, known: pd.Series, notes: list[str]) -> None:
+    if len(known) and (blank := int((np.asarray(named) == "").sum())):
+        warn(f"{table.name}: {blank:,} rows have no tariff, so their energy is free.", notes)
+
+
+def dated_again(old: Any, changed: dict[str, Any], required: Required) -> dict[str, Any]:
+    """For `replace`: new trips with no dates are on the day of the old ones."""
+    if changed.get("trips") is None or "date" not in (attrs := old.trips.attrs):
+        return changed
+    trips = as_optional_table("trips", changed["trips"], required)
+    trips.attrs = {name: attrs[name] for name in ("date", "offsets")} | trips.attrs
+    return changed | {"trips": trips}
+
+
+def _curves(table: Table, notes: list[str]) -> pd.DataFrame:
+    frame = pd.DataFrame(
+        {
+            "curve": read_column(table, "curve", NAME),
+            "from_percent": read_column(table, "from_percent", Column("real")),
+            "kw": read_column(table, "kw", Column("real")),
+        }
+    )
+    percent = frame["from_percent"]
+    table.refuse(percent.to_numpy() > 100, "from_percent", "must be at most 100.")
+    twice = frame.duplicated(["curve", "from_percent"]).to_numpy()
+    table.refuse(twice, "from_percent", "is listed twice for its curve.")
+    highest = percent.groupby(frame["curve"]).transform("max")
+    stalls = (frame["kw"] == 0) & (percent < highest)
+    table.refuse(stalls.to_numpy(), "kw", "stops the charging, so it must be its curve's last row.")
+    if len(shares := frame["curve"][(highest > 0) & (highest <= 1)].unique()):
+        problem = f"from_percent is at most 1 throughout {listed(shares)}. It runs from 0 to 100."
+        warn(f"{table.name}: {problem}", notes)
+    finish(table, [], notes)
+    table.warn_of_twins("curve", notes)
+    return frame
+
+
+def _spans(table: Table, name: str, dates: Dates, notes: list[str]) -> pd.DataFrame:
+    """Sites or tariffs. A row is `daily` unless it has a date, or begins at 24:00 or later."""
+    kind, more = name[:-1], ["base_kw", "demand_charge"] * (name == "sites")
+    given = {column: Column("real", 0.0) for column in more if column in table}
+    specs = {"limit_kw": Column("real", np.inf if given else None, infinite=True)} | given
+    specs = {kind: NAME} | (specs if more else {"price_per_kwh": Column("real", least=-LARGEST)})
+    frame = pd.DataFrame({column: read_column(table, column, s) for column, s in specs.items()})
+    if "demand_charge" in given:
+        charge = frame["demand_charge"]
+        differs = (charge > 0) & (charge < charge.groupby(frame[kind]).transform("max"))
+        table.refuse(differs.to_numpy(), "demand_charge", "differs from another of its site's.")
+    (first, dated), (end, dated_end) = (dates.read(name, column) for column in TIMES[name])
+    start = np.nan_to_num(first)
+    table.refuse(~dated & ~((start >= 0) & (start < LARGEST)), "from", "must not be negative.")
+    daily = table.flags("daily", True) & ~dated & (start < DAY)
+    day = np.floor(start / DAY) * DAY
+    end = end + day * (~dated_end & (end <= DAY))
+    end += DAY * (~dated_end & (end <= start))  # over midnight
+    start = np.where(np.isnan(first) & dated_end, np.minimum(end - DAY, 0), start)
+    daily &= ~dated_end
+    for rows in frame.groupby(kind).indices.values():
+        _fill_ends(first[rows], end, rows, daily[rows])
+    table.refuse(~(end > start), "to", "must be after 'from'.")
+    finish(table, [*specs, *more], notes)
+    if not more:
+        table.warn_of_twins(kind, notes)
+    start, end = (np.clip(values, 0, _LAST) for values in (start, end))
+    return frame.assign(**{"from": start, "to": end, "daily": daily})
+
+
+def _fill_ends(start: np.ndarray, end: np.ndarray, rows: np.ndarray, daily: np.ndarray) -> None:
+    """For one name's `rows`: one with no end holds until the next like it begins."""
+    blank = np.isnan(end[rows])
+    end[rows[blank]] = DAY * (np.nan_to_num(start[blank]) // DAY + 1)  # or else for its day
+    for is_daily in (True, False):
+        alike = (daily == is_daily) & ~np.isnan(start)
+        own, starts = alike & blank, np.unique(start[alike & (blank | (not is_daily))])
+        if not own.any():
+            continue
+        last, step = end[rows[own]].max(), np.diff(starts).min(initial=np.inf)
+        if is_daily and own.sum() == daily.sum() > 1:
+            last = starts[0] + DAY
+        elif not is_daily and own.sum() > 2 and step <= DAY:  # a series of hours or of days
+            last = starts[-1] + step
+        elif not daily.any():
+            last = np.inf
+        later = np.append(starts, last)[np.searchsorted(starts, start[own], "right")]
+        is_exception = not is_daily and daily.any()
+        end[rows[own]] = np.minimum(later, end[rows[own]]) if is_exception else later

@@ -1,0 +1,125 @@
+"""What `plan_power` is asked: who stands where and when, and what each must take."""
+
+from __future__ import annotations
+
+import os
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ocev.errors import ScenarioError, warn
+from ocev.model import workbook
+from ocev.model.bundle import Bundle
+from ocev.model.schema import Column, read_column
+from ocev.model.table import Required, Table, heading
+from ocev.model.table_files import as_table
+from ocev.support import sizes
+from ocev.support.files import PathLike, as_path
+from ocev_fleet.common import tables
+from ocev_fleet.common.dates import Dates
+from ocev_fleet.common.supply import TIMES, SupplyTables
+from ocev_fleet.common.times import DAY, MAX_DAYS
+
+MAX_STAYS = 20_000
+REQUIRED: Required = [("arrive", "arrival"), ("leave", "depart", "departure"), "kwh", "max_kw"]
+LOADS = ["site", "start", "end", "kw"]
+_STAYS = Bundle(
+    kind="power",
+    version=1,
+    tables={"stays": REQUIRED} | {name: tables.REQUIRED[name] for name in ("sites", "tariffs")},
+    needed=("stays",),
+    settings={},
+    may_be_blank=["sites", "tariffs"],
+)
+
+
+@dataclass(frozen=True)
+class Demand:
+    stays: pd.DataFrame  # vehicle, arrive, leave, kwh, max_kw, site, tariff
+    sites: pd.DataFrame
+    tariffs: pd.DataFrame
+    period: float  # the minutes after which it all repeats, or 0
+    loads: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=LOADS))  # fixed ones
+
+
+class Fleet(ABC):
+    """A plan from which stays follow."""
+
+    @abstractmethod
+    def _demand(self, sites: Any, tariffs: Any) -> Demand: ...
+
+
+def find_tables(path: PathLike, encoding: str | None = None) -> dict[str, Table]:
+    """A folder's or a workbook's stays, sites and tariffs; or else a file's stays."""
+    path = as_path(path)
+    is_book = path.suffix.lower() in workbook.SUFFIXES
+    if path.is_dir() or (is_book and "stays" in map(heading, workbook.Workbook(path).titles)):
+        return _STAYS.read(path, encoding)[0]
+    return {"stays": as_table("stays", path, REQUIRED, encoding)}
+
+
+def read_demand(stays: Any, sites: Any, tariffs: Any) -> Demand:
+    if isinstance(stays, Fleet):
+        return stays._demand(sites, tariffs)  # noqa: SLF001 (it is there for this call)
+    notes: list[str] = []
+    found = find_tables(stays) if isinstance(stays, str | os.PathLike) else {"stays": stays}
+    found |= {
+        name: own for name, own in (("sites", sites), ("tariffs", tariffs)) if own is not None
+    }
+    given = {n: tables.as_optional_table(n, found.get(n), c) for n, c in _STAYS.tables.items()}
+    table = given["stays"]
+    table.accept(("vehicle", "vehicle_id"))
+    if not len(table):
+        raise ScenarioError(f"{table.name} has no rows. Add a row for each stay.")
+    sizes.require_at_most(len(table), MAX_STAYS, table.name, "stays")
+    dates = Dates(given, {"stays": ["arrive", "leave"]} | TIMES, notes)
+    (arrive, dated), (leave, dated_end) = (dates.read("stays", c) for c in ("arrive", "leave"))
+    on_clock = ~dated_end
+    leave += DAY * (np.nan_to_num(arrive, posinf=0) // DAY) * (on_clock & (leave < DAY))
+    overnight = on_clock & (leave < arrive)
+    leave += DAY * overnight
+    for column, minutes in (("arrive", arrive), ("leave", leave)):
+        table.refuse(np.isnan(minutes), column, "is missing a time. Fill it in.")
+        outside = (minutes < 0) | (minutes > MAX_DAYS * DAY)
+        table.refuse(outside, column, f"is not within {MAX_DAYS} days from the first midnight.")
+    table.refuse(leave < arrive, "leave", "is before 'arrive'.")
+    numbers = np.array([str(row + 1) for row in range(len(table))], dtype=object)
+    names = read_column(table, "vehicle", tables.NAME) if "vehicle" in table else numbers
+    frame = pd.DataFrame(
+        {
+            "vehicle": tables.typed(names),
+            "arrive": arrive,
+            "leave": leave,
+            "kwh": read_column(table, "kwh", Column("real")),
+            "max_kw": read_column(table, "max_kw", tables.POSITIVE),
+        }
+    )
+    before = frame.sort_values(["arrive", "leave"]).groupby("vehicle")["leave"].shift().sort_index()
+    table.refuse(arrive < before.to_numpy(), "arrive", "is within another stay of its vehicle.")
+    supply = SupplyTables(given, dates, notes)
+    for kind, known in supply.known.items():
+        frame[kind] = _named(table, kind, known, notes)
+        supply.check_use(kind, frame[kind])
+    supply.check_limits(frame["site"], frame["max_kw"])
+    tables.finish(table, list(frame.columns), notes)
+    repeats = overnight.any() and not dated.any() and (leave - arrive).max() <= DAY > arrive.max()
+    return Demand(frame, supply.frames["sites"], supply.frames["tariffs"], DAY * repeats)
+
+
+def _named(table: Table, column: str, known: pd.Series, notes: list[str]) -> Any:
+    """Each stay's site or tariff. A table that has only one needs no column for it."""
+    if known.empty:
+        names = table.ids(column)
+        if column == "tariff" and (names != "").any():
+            warn(f"{table.name} names tariffs, but none were given. The energy counts as 0.", notes)
+        return names
+    if column not in table:
+        return known.iloc[0] if known.nunique() == 1 else table.lacks(column)
+    names = tables.reference(table, column, known, column + "s")
+    if blank := (names == "").sum():
+        lacks = "no limit" if column == "site" else "free energy"
+        warn(f"{table.name}: {blank:,} stays have no {column}, and so have {lacks}.", notes)
+    return names

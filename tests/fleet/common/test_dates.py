@@ -1,0 +1,163 @@
+"""One reading of dates and clocks for all tables of a day, a timetable or some stays."""
+
+import datetime as dt
+
+import pandas as pd
+import pytest
+from tiny_days import line
+from tiny_timetables import shuttle
+from told import hourly, prices, saved, silence, stays, told
+
+import ocev
+import ocev_fleet
+
+TWO_DAYS = prices((0.1, "2030-03-06", "2030-03-07"), (0.4, "2030-03-07", "2030-03-08"))
+NIGHT = prices((0.3, "6:00", "22:00"), (0.1, "22:00", "6:00"))
+
+
+def priced(depart, tariffs, **more):
+    return line({"depart": depart}, {"tariff": "t"}, tariffs=tariffs, **more)
+
+
+def first_price(day):
+    return day.tariffs.sort_values("from")["price_per_kwh"].iloc[0]
+
+
+def test_replacing_a_table_keeps_the_date():
+    day = priced("2030-03-07 08:00", NIGHT)
+    with silence():
+        assert first_price(day.replace(stop_minutes=1).replace(tariffs=TWO_DAYS)) == 0.4
+        plain = pd.DataFrame(day.trips.to_dict("list"))
+        assert first_price(day.replace(trips=plain, tariffs=TWO_DAYS)) == 0.4
+
+
+def test_replacing_the_trips_moves_the_dated_tables_along():
+    day = priced("2030-03-07 08:00", TWO_DAYS)
+    assert first_price(day.replace(trips=day.trips.assign(depart="2030-03-06 08:00"))) == 0.1
+
+
+def test_a_timetable_keeps_its_date_too():
+    times = {
+        end: [f"2030-03-07 {h}:{m}" for h in range(8, 12)]
+        for end, m in [("depart", "00"), ("arrive", "40")]
+    }
+    assert first_price(shuttle(times).replace(tariffs=TWO_DAYS)) == 0.4
+
+
+def test_a_feed_gives_its_date_to_the_prices():
+    trips = ocev_fleet.read_gtfs("data/made_up_feed", "2030-03-07")
+    depots, types = {"lon": [-30], "lat": [45]}, {"type": ["diesel"]}
+    assert first_price(ocev_fleet.Timetable(trips, depots, types, tariffs=TWO_DAYS)) == 0.4
+
+
+def test_trips_without_a_date_are_told_which_day_they_got():
+    with told("no dates.*2030-03-06"):
+        priced("8:00", TWO_DAYS)
+    sites = {"site": ["s"], "limit_kw": [9], "from": ["2030-03-07 10:00"], "to": ["12:00"]}
+    with told("no dates"):
+        assert priced("8:00", TWO_DAYS, sites=sites).sites["from"][0] == 1440 + 600
+
+
+def test_day_and_month_are_read_alike_in_all_tables():
+    tariffs = prices((0.2, "3/7/2030 0:00", "3/7/2030 12:00"), (0.3, "3/7/2030 12:00", "3/8/2030"))
+    assert priced("3/7/2030 8:00 AM", tariffs).tariffs["to"].tolist() == [720, 1440]
+    with silence():
+        day = priced("2030-03-07 08:00", prices((0.2, "3/7/2030", "3/8/2030")))
+        assert day.tariffs["to"].tolist() == [1440]
+        given = stays(arrive="7/3/2030 18:00", leave="8/3/2030 6:00")
+        assert ocev_fleet.plan_power(given, tariffs=hourly("2030-03-07", 48)).bill == pytest.approx(
+            12
+        )
+
+
+def test_where_either_reading_would_do_and_they_differ_it_is_told():
+    tariffs = prices((0.1, "2030-01-01", "2030-06-01"), (0.3, "2030-06-01", "2031-01-01"))
+    with told("ambiguous"):
+        priced("3/7/2030 8:00", tariffs)
+    with silence():
+        priced("3/7/2030 8:00", NIGHT)
+
+
+def test_a_change_of_the_clocks_is_told_where_a_table_goes_by_the_clock():
+    night = stays(arrive="2030-03-30T20:00+01:00", leave="2030-03-31T08:00+02:00")
+    with told("clocks change"):
+        ocev_fleet.plan_power(night, tariffs=NIGHT)
+    with told("clocks change"):
+        priced(["2030-03-30T20:00+01:00", "2030-03-31T06:36+02:00"], NIGHT)
+    with silence():
+        power = ocev_fleet.plan_power(night, tariffs=hourly("2030-03-30", 48, zone="UTC"))
+    assert power.stays["leave"][0] - power.stays["arrive"][0] == 11 * 60
+
+
+def test_utc_beside_local_times_is_told():
+    with told("UTC"):
+        priced("2030-03-07T07:00Z", NIGHT)
+    with told("zone"):
+        priced("2030-03-07 08:00", hourly("2030-03-07", 24, zone="UTC"))
+
+
+@pytest.mark.parametrize("ends", [("BA", [15, None]), ("BC", [None, None])])
+def test_a_duty_past_midnight_is_named_as_such(ends):
+    duty = {"vehicle": "v", "origin": ["A", "B"], "destination": list(ends[0])}
+    with pytest.raises(ocev.ScenarioError, match=r"midnight.*24:30"):
+        line(duty | {"depart": ["23:00", "0:30"], "start_kwh": ends[1]})
+
+
+def test_a_duty_that_joins_up_in_either_order_is_told():
+    duty = {"vehicle": "v", "origin": ["A", "B"], "destination": ["B", "A"], "start_kwh": None}
+    with told("midnight"):
+        line(duty | {"depart": ["23:00", "0:30"]})
+
+
+def test_a_depot_that_closes_after_midnight():
+    with pytest.raises(ocev.ScenarioError, match="after midnight"):
+        shuttle(depots={"back_by": "1:00"})
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda: line({"depart": 28800}),
+        lambda: line({"depart": 45000}),
+        lambda: line({"depart": 1_900_000_000}),
+        lambda: priced("8:00", prices((0.2, 43200, 64800))),
+        lambda: shuttle(depots={"back_by": 86400}),
+        lambda: ocev_fleet.plan_power(stays(arrive=64800, leave=108000)),
+    ],
+)
+def test_seconds_are_neither_minutes_nor_dates(read):
+    with pytest.raises(ocev.ScenarioError, match="seconds"):
+        read()
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda: line({"depart": [8, 17]}),
+        lambda: priced("8:00", prices((0.3, 6, 22), (0.1, 22, 6))),
+        lambda: ocev_fleet.plan_power(stays(arrive=0, leave=6)),
+    ],
+)
+def test_bare_hours_in_a_frame_are_told(read):
+    with told("hours"):
+        read()
+
+
+def test_a_days_own_minutes_are_not_doubted():
+    day = line({"depart": "0:08"})
+    with silence():
+        assert day.replace(stop_minutes=1).trips["depart"][0] == 8
+
+
+def test_the_epochs_of_pandas_and_of_spreadsheets(tmp_path):
+    parsed = pd.to_datetime(["08:00", "17:30"], format="%H:%M")
+    assert line({"depart": list(parsed)}).trips["depart"].tolist() == [480, 1050]
+    day = priced("8:00", prices((0.1, *parsed), (0.2, *parsed[::-1])))
+    assert day.tariffs[["from", "daily"]].to_numpy().tolist() == [[480, True], [1050, True]]
+    for late in ("1/1/1900 1:10", "1900-01-01 01:10"):
+        path = saved(tmp_path / "t.csv", "origin,destination,depart", "A,B,23:00", f"A,B,{late}")
+        assert line().replace(trips=path).trips["depart"].tolist() == [1380, 1510]
+    for zero in (dt.datetime(1899, 12, 30), dt.datetime(1904, 1, 1), dt.datetime(1970, 1, 1)):
+        times = [zero + dt.timedelta(minutes=m) for m in (1380, 1510)]
+        day = priced(times, hourly("2030-03-07", 24))
+        assert (day.trips["depart"].tolist(), len(day.tariffs)) == ([1380, 1510], 24)
