@@ -79,9 +79,9 @@ lab: $(READY)
 		> .venv/share/jupyter/lab/settings/overrides.json
 	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks/README.md $(ARGS)
 
-# The paper's algorithm as printed, to the end on the full grid: some twenty minutes.
+# The paper's algorithm as printed, to the end on the fitted grid: about half an hour.
 algorithm-1: $(READY)
-	$(BIN)/python -m ocev.study.algorithm_1 data
+	$(BIN)/python tests/benchmark/reference_run.py
 
 # The rivals' solvers get an environment of their own: OR-Tools carries a second copy of HiGHS.
 benchmark: $(TOOLS)

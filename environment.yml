@@ -13,6 +13,7 @@ dependencies:
   - matplotlib>=3.9
   - nbformat>=5.10
   - nbval>=0.11
+  - networkx>=3.3
   - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1

@@ -20,6 +20,11 @@ from ocev.model import schema
 from ocev.model.scenario import Scenario
 
 Matrix = Any  # a NumPy array or a SciPy sparse array
+Update = Callable[[np.ndarray, np.ndarray], np.ndarray]  # a new uₜ, from uₜ and d / flow
+NO_WEIGHT_LEFT = (
+    "An entry of R has no path of any weight left: the problem is infeasible, or ε is so small "
+    "that exp(−C/ε) underflows. ocev.solve tells which."
+)
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,7 @@ class Iterate:
 
 def problem(scenario: Scenario) -> Problem:
     """Section III for a scenario within the paper's model: unit steps, energies and rates."""
-    _refuse_extensions(scenario)
+    require_papers_model(scenario)
     S = states(scenario)
     kinds = S.drop_duplicates("place")["kind"]
     limits = [scenario.roads["capacity"], scenario.stations["capacity"]]
@@ -129,10 +134,50 @@ def projections(K: Matrix, B: Matrix, U: Matrix, u: np.ndarray) -> tuple[Matrix,
     return sparse.coo_array((coupling, (U.row, U.col)), shape=U.shape), np.array(P)
 
 
+def bimarginal(K: Matrix, B: Matrix, U: Matrix, u: np.ndarray) -> sparse.coo_array:
+    """P₀,T(M): vehicles by their first state and their last, which has the charge on arrival."""
+    K, B, U = sparse.csr_array(K), sparse.csr_array(B), sparse.coo_array(U)
+    *_, phi_hat = _forward(K, B, U.row, U.data, u)
+    arriving = sparse.coo_array(B[:, U.col].multiply(phi_hat))  # by last state and trip
+    where = U.row[arriving.col], arriving.row
+    return sparse.csr_array((arriving.data, where), shape=K.shape).tocoo()
+
+
+def duals(problem: Problem, solution: Any) -> tuple[sparse.coo_array, np.ndarray]:
+    """Theorem 1's U and u for what `ocev.solve` found. Its prices are λₜ = −ε log uₜ."""
+    prices = np.hstack([solution.road_prices, solution.station_prices])
+    if not solution.epsilon or prices.shape[0] != problem.T - 1 or prices.shape[1] > len(problem.d):
+        raise ScenarioError("U and u need a solution at ε > 0, of this problem's own scenario.")
+    u = np.exp(-np.pad(prices, ((1, 1), (0, 0))) / solution.epsilon)
+    return duals_from(problem, solution.epsilon, u)
+
+
+def duals_from(
+    problem: Problem, epsilon: float, of_edges: np.ndarray
+) -> tuple[sparse.coo_array, np.ndarray]:
+    """The whole of u from its columns for roads and stations, and U by one update (16a)."""
+    u = np.ones((problem.T + 1, len(problem.d)))
+    u[:, : of_edges.shape[1]] = of_edges
+    u[1:-1, problem.d == 0] = 0
+    R = sparse.coo_array(problem.R)
+    Z = _backward(problem.K(epsilon), problem.B, R.col, u)[0][R.row, np.arange(R.nnz)]
+    U = np.divide(R.data, Z, out=np.zeros(R.nnz), where=R.data > 0)
+    return sparse.coo_array((U, (R.row, R.col)), shape=R.shape), u
+
+
 def iterations(
-    K: Matrix, B: Matrix, R: Matrix, d: np.ndarray, T: int, norm: Callable[..., Any] = np.max
+    K: Matrix,
+    B: Matrix,
+    R: Matrix,
+    d: np.ndarray,
+    T: int,
+    norm: Callable[..., Any] = np.max,
+    update: Update = np.multiply,
 ) -> Iterator[tuple[sparse.coo_array, np.ndarray, Any]]:
-    """The loop of Algorithm 1. Yields U, u and the `norm` of the violations met on the way."""
+    """The loop of Algorithm 1. Yields U, u and the `norm` of the violations met on the way.
+
+    Another `update` takes the place of the product in (16b). Its result is still capped at 1.
+    """
     K, B, R = sparse.csr_array(K), sparse.csr_array(B), sparse.coo_array(R, copy=True)
     R.sum_duplicates()
     R.eliminate_zeros()
@@ -141,11 +186,7 @@ def iterations(
     while True:
         P_0T = U * phi[0][R.row, np.arange(R.nnz)]  # (19a)
         if not (1e-290 * np.maximum(U * R.data, 1) < P_0T).all():
-            raise InfeasibleError(
-                "An entry of R has no path of any weight left: the problem is infeasible, or ε is "
-                "so small that exp(−C/ε) underflows. ocev.solve tells which.",
-                proven=False,
-            )
+            raise InfeasibleError(NO_WEIGHT_LEFT, proven=False)
         violations = [np.zeros(1), np.abs(P_0T - R.data)]
         U = U * R.data / P_0T  # (16a)
         for t, phi_hat in zip(range(T), _forward(K, B, R.row, U, u), strict=False):
@@ -153,7 +194,9 @@ def iterations(
                 load = B.T @ (B @ u[t] * _dot(phi_hat, phi[t]))  # (19b)
                 violations.append(_violations(load, d, u[t]))
                 ratio = np.divide(d, load, out=np.full_like(load, np.inf), where=load > 1e-300)
-                u[t] = np.where(d > 0, np.minimum(np.maximum(u[t], 1e-300) * ratio, 1), 0)  # (16b)
+                with np.errstate(over="ignore"):
+                    new = update(np.maximum(u[t], 1e-300), ratio)
+                u[t] = np.where(d > 0, np.minimum(new, 1), 0)  # (16b)
         phi = _backward(K, B, R.col, u, phi)
         violation = norm(np.concatenate(violations))
         yield sparse.coo_array((U, (R.row, R.col)), shape=R.shape), u.copy(), violation
@@ -167,13 +210,14 @@ def algorithm_1(
     T: int,
     tolerance: float = 1e-3,
     max_iterations: int = 10_000,
+    update: Update = np.multiply,
 ) -> Iterate:
     """Dual coordinate ascent for (11), until (10b) and (10c) hold within `tolerance` vehicles.
 
     R may start from any state and end at any column of B, so edges serve as well as nodes.
     """
     d = np.asarray(d, dtype=float)
-    for count, (U, u, met) in enumerate(iterations(K, B, R, d, T), 1):
+    for count, (U, u, met) in enumerate(iterations(K, B, R, d, T, update=update), 1):
         if met <= tolerance or count >= max_iterations:
             coupling, P = projections(K, B, U, u)
             unmet = abs(coupling - sparse.coo_array(R)).max()
@@ -230,7 +274,8 @@ def _violations(load: np.ndarray, d: np.ndarray, u: np.ndarray) -> np.ndarray:
     return np.where(u < 1, np.abs(load - d), np.maximum(load - d, 0))
 
 
-def _refuse_extensions(scenario: Scenario) -> None:
+def require_papers_model(scenario: Scenario) -> None:
+    """Refuse a scenario that uses any of ocev's extensions."""
     beyond = {
         "roads": ["steps", "energy", "congestion"],
         "stations": ["rate", "curve", "feeder", "charge_steps"],

@@ -30,7 +30,7 @@ def test_the_wheel_runs_notebook_02_anywhere(tmp_path):
         *pip, "install", "--quiet", "--no-compile", "--constraint", ROOT / "requirements.txt", wheel
     )
     run(tmp_path / "env/bin/ocev", "study", "--only", "02", "--output", "out")
-    assert "51,542" in (tmp_path / "out/notebooks/02_grid_experiment.ipynb").read_text(
+    assert "51,742" in (tmp_path / "out/notebooks/02_grid_experiment.ipynb").read_text(
         encoding="utf-8"
     )
     assert (tmp_path / "out/figures/fig4_charge_groups.png").stat().st_size > 10_000

@@ -70,4 +70,4 @@ def test_the_readmes_examples_run_as_pasted(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     examples = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"))
     exec("\n".join(examples), names := {})
-    assert names["plan"].cost == 51_400
+    assert names["plan"].cost == 51_600

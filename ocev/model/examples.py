@@ -11,11 +11,14 @@ import pandas as pd
 from ocev.errors import ScenarioError
 from ocev.model import schema
 from ocev.model.scenario import Scenario
+from ocev.model.table import Table
+from ocev.model.table_files import as_table
 from ocev.support import machine
 from ocev.support.files import shipped
 
 SIDE = 30
-PAPER_MAX_CHARGE = 60
+FITTED = ((8, 8), (1, 20), (17, 18))  # notebook 05 finds these stations
+_ENDS = ["origin_row", "origin_column", "destination_row", "destination_column"]
 _BYTES_PER_NODE = 4000
 
 
@@ -25,16 +28,29 @@ def paper_grid(
     horizon: int | None = None,
     road_capacity: float = 10,
     station_capacity: float | None = None,
-    stations: Iterable[Sequence[int]] | None = None,
+    stations: Iterable[Sequence[int]] | str | None = None,
     side: int = SIDE,
+    trips: Any = None,
+    road_cost: float = 1,
+    charge_cost: float = 1,
+    arrival_weight: float = 1,
 ) -> Scenario:
     """Section V of the paper: 500 vehicles on a 30×30 grid whose nodes are named like ``r9c1``.
 
-    `stations` lists (row, column) pairs. The paper shows its own only in a figure, so the default
-    three are our choice. Table I's initial charges scale with `max_charge`, halves rounding up.
-
     The paper has a `max_charge` of 60, a `horizon` of 80 and a `station_capacity` of 50. On a grid
-    of another `side` these defaults, the positions and the fleet are in proportion.
+    of another `side` these defaults, the paper's trips and our stations are in proportion.
+
+    Parameters
+    ----------
+    stations
+        (row, column) pairs, or one of our two layouts, since the paper shows its own only in a
+        figure. None is a first guess. "fitted" was chosen to agree with the paper's text.
+    trips
+        In place of Table I: a table with the columns of data/paper_trips.csv, or its path. Its
+        positions and vehicles are taken as they stand. Like Table I's, its initial charges are
+        those of the default battery, and scale with `max_charge`, halves rounding up.
+    road_cost, charge_cost, arrival_weight
+        Table II's costs: of a road, of a level charged, and of a level that is lacking on arrival.
     """
     side = schema.whole("side", side, 4)
     machine.require_memory(_BYTES_PER_NODE * side**2, f"a grid of side {side:,}", "Lower it.")
@@ -43,23 +59,34 @@ def paper_grid(
         return -(-values * side // SIDE)
 
     max_charge = schema.whole("max_charge", 2 * side if max_charge is None else max_charge)
-    table = _read("paper_trips.csv")
-    trips = {
-        "origin": _names(scaled(table[:, 0:2])),
-        "destination": _names(scaled(table[:, 2:4])),
-        "charge": (2 * table[:, 4] * max_charge + PAPER_MAX_CHARGE) // (2 * PAPER_MAX_CHARGE),
-        "vehicles": scaled(table[:, 5]),
-    }
-    places = scaled(_read("paper_stations.csv")) if stations is None else _squares(stations)
+    if trips is None:
+        ends, charge, vehicles = _read_trips(shipped("data") / "paper_trips.csv", SIDE)
+        ends, vehicles, battery = scaled(ends), scaled(vehicles), 2 * SIDE
+    else:
+        (ends, charge, vehicles), battery = _read_trips(trips, side), 2 * side
+    if stations is None:
+        places = scaled(_read_stations())
+    elif isinstance(stations, str) and stations == "fitted":
+        places = scaled(np.array(FITTED))
+    else:
+        places = _squares(stations)
     plugs = scaled(50) if station_capacity is None else station_capacity
     nodes, roads = square_grid(side)
     return Scenario(
-        roads=roads.assign(capacity=road_capacity),
-        stations=pd.DataFrame({"node": _names(places)}).assign(capacity=plugs),
-        trips=trips,
+        roads=roads.assign(capacity=road_capacity, cost=schema.number("road_cost", road_cost)),
+        stations=pd.DataFrame({"node": _names(places)}).assign(
+            capacity=plugs, cost=schema.number("charge_cost", charge_cost)
+        ),
+        trips={
+            "origin": _names(ends[:, :2]),
+            "destination": _names(ends[:, 2:]),
+            "charge": (2 * charge * max_charge + battery) // (2 * battery),
+            "vehicles": vehicles,
+        },
         nodes=nodes,
         max_charge=max_charge,
         horizon=scaled(80) if horizon is None else horizon,
+        arrival_weight=arrival_weight,
         geographic=False,
     )
 
@@ -155,8 +182,31 @@ def square_grid(side: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     )
 
 
-def _read(name: str) -> np.ndarray:
-    return np.loadtxt(shipped("data") / name, dtype=np.int64, delimiter=",", skiprows=1)
+def _read_trips(source: Any, side: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Their ends as four columns, their initial charges, and their vehicles."""
+    table = as_table("trips", source, [*_ENDS, "charge", "vehicles"])
+    ends = _read_squares(table, _ENDS, side)
+    charge = schema.read_column(table, "charge", schema.Column("whole"))
+    problem = f"is above {2 * side}, the default battery. Initial charges scale with max_charge."
+    table.refuse(charge > 2 * side, "charge", problem)
+    vehicles = schema.read_column(table, "vehicles", schema.Column("real"))
+    if not vehicles.any():
+        raise ScenarioError(f"{table.name} has no vehicles. Add a row for each trip.")
+    table.warn_unread()
+    return ends, charge, vehicles
+
+
+def _read_stations() -> np.ndarray:
+    columns = ["row", "column"]
+    table = as_table("stations", shipped("data") / "paper_stations.csv", columns)
+    return _read_squares(table, columns, SIDE)
+
+
+def _read_squares(table: Table, columns: list[str], side: int) -> np.ndarray:
+    found = [schema.read_column(table, name, schema.Column("whole", least=1)) for name in columns]
+    for name, values in zip(columns, found, strict=True):
+        table.refuse(values > side, name, f"is outside the grid, whose side is {side}.")
+    return np.column_stack(found)
 
 
 def _names(squares: np.ndarray) -> list[str]:
@@ -168,7 +218,8 @@ def _squares(stations: Iterable[Sequence[int]]) -> np.ndarray:
         pairs = [(row, column) for row, column in stations]
     except (TypeError, ValueError):
         raise ScenarioError(
-            f"stations must be (row, column) pairs, such as [(13, 9)], not {stations!r}."
+            f"stations must be 'fitted', None, or (row, column) pairs such as [(13, 9)], "
+            f"not {stations!r}."
         ) from None
     whole = [schema.whole("A station's row or column", x, 1) for pair in pairs for x in pair]
     return np.array(whole, dtype=np.int64).reshape(-1, 2)

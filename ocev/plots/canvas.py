@@ -176,6 +176,5 @@ def legend_below(ax: Axes, keys: list[Any], columns: int = 3) -> None:
         loc="upper center",
         bbox_to_anchor=(0.5, below),
         ncols=columns,
-        fontsize=9,
         columnspacing=1,
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -143,12 +144,10 @@ def flow_maps(solutions: Mapping[str, Solution], *, axes: Sequence[Axes] | None 
 
 
 @styled
-def charge_groups(
-    solution: Solution, steps: Iterable[int] | None = None, *, axes: Any = None
-) -> Figure:
+def charge_groups(solution: Any, steps: Iterable[int] | None = None, *, axes: Any = None) -> Figure:
     """The paper's Fig. 4: a row for all vehicles and for each charge group, and a column a step.
 
-    `axes` is an array of that shape.
+    It takes a `Solution`, or the `study.Marginals` of your own. `axes` is an array of that shape.
     """
     groups = group_titles(solution.scenario)
     rows = {title: solution.traffic(charges=charges) for title, charges in groups.items()}
@@ -182,7 +181,7 @@ def _rows_by_steps(
         for step, ax in zip(steps, row, strict=True):
             canvas.base(ax, labelled=False)
             canvas.snapshot(ax, traffic, step, scale, area, 2)
-        row[0].set_ylabel(title, fontsize=11)
+        row[0].set_ylabel(title, fontsize=mpl.rcParams["axes.titlesize"])
     for step, ax in zip(steps, axes[0], strict=True):
         ax.set_title(f"step {step}")
     figure = axes[0, 0].figure

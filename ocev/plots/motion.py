@@ -35,7 +35,11 @@ class _FrameRenderer:
         self.area, keys = standing_key(self.traffic("all"), 350)
         self.figure.colorbar(self.scale, ax=self.ax, label="vehicles on the road", shrink=0.7)
         self.figure.legend(
-            handles=keys, loc="outside lower center", ncols=len(keys), fontsize=8, columnspacing=0.8
+            handles=keys,
+            loc="outside lower center",
+            ncols=len(keys),
+            fontsize="small",
+            columnspacing=0.8,
         )
         self.title = self.ax.set_title("step", alpha=0)
         self.screen.draw()

@@ -29,27 +29,30 @@ RC: dict[Any, Any] = {
     "axes.prop_cycle": rcsetup.cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.titlesize": 11,
     "figure.constrained_layout.use": True,
     "figure.dpi": 90,
-    "font.size": 10,
 }
 
 
 def styled(draw: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Draw in the study's style without changing the caller's."""
+    """Draw in the study's style, but for those `rcParams` that the caller has changed."""
 
     @wraps(draw)
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-        with mpl.rc_context(RC):
+        untouched = (name for name in RC if mpl.rcParams[name] == mpl.rcParamsDefault[name])
+        with mpl.rc_context({name: RC[name] for name in untouched}):
             return draw(*args, **kwargs)
 
     return wrapper
 
 
 def panels(size: tuple[float, float], *shape: int, **options: Any) -> tuple[Figure, Any]:
-    """Like `plt.subplots`. In a notebook the figure shows once, as a cell's value."""
-    figure, axes = plt.subplots(*shape, figsize=size, **options)
+    """Like `plt.subplots`. In a notebook the figure shows once, as a cell's value.
+
+    `size` holds at Matplotlib's default `figure.figsize`, and grows with the caller's.
+    """
+    scale = np.divide(mpl.rcParams["figure.figsize"], mpl.rcParamsDefault["figure.figsize"])
+    figure, axes = plt.subplots(*shape, figsize=size * scale, **options)
     if "inline" in mpl.get_backend():
         plt.close(figure)
     return figure, axes

@@ -1,72 +1,128 @@
-"""Algorithm 1 as printed, run to the end on the paper's grid, and what is kept of that run.
+"""The paper's Algorithm 1, with the iterates of `ocev.reference` but fast enough to run live.
 
-`make algorithm-1` runs this module. It takes too long for a notebook, which reads the files.
+It passes its messages on the bands of (destination, step, node, charge), as `solve` does.
 """
 
 from __future__ import annotations
 
-import json
-import sys
-from pathlib import Path
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from ocev import reference
+from ocev.errors import InfeasibleError
+from ocev.exact.reachability import require_possible_trips
+from ocev.model import schema
 from ocev.model.examples import paper_grid
 from ocev.model.scenario import Scenario
-from ocev.support.files import shipped, write_csv, write_text
+from ocev.support import machine
 from ocev.support.progress import Progress
+from ocev.transport.expansion import Expansion
+from ocev.transport.kernels import rescaling
+from ocev.transport.kernels.lanes import WIDTH
+from ocev.transport.kernels.layout import BAND, Work, margin
+from ocev.transport.kernels.messages import SMALLEST_LOG_SUM
+from ocev.transport.passes import Passes
+from ocev.transport.workspace import joined
 
 EPSILON, TOLERANCE = 0.5, 1e-3
 NORMS = {"largest": np.inf, "2-norm": 2, "1-norm": 1}
-HISTORY, DUALS = "algorithm_1_history.csv", "algorithm_1_duals.json"
-_MAX_ITERATIONS = 10_000
 
 
-def record(scenario: Scenario, folder: Path) -> None:
-    """Iterate until every norm meets the tolerance, and write the history and the last duals."""
+@dataclass(frozen=True)
+class Ascent:
+    """A run of Algorithm 1.
 
-    def norms(violations: np.ndarray) -> dict[str, float]:
-        return {name: float(f"{np.linalg.norm(violations, p):.6g}") for name, p in NORMS.items()}
+    Attributes
+    ----------
+    history
+        By iteration, the violation in each of the `NORMS`, in vehicles.
+    u
+        The last uₜ, by step, with a column for each road and then for each station.
+    """
 
-    problem, history = reference.problem(scenario), []
-    loop = reference.iterations(
-        problem.K(EPSILON), problem.B, problem.R, problem.d, problem.T, norms
+    history: pd.DataFrame
+    u: np.ndarray
+    tolerance: float
+
+    @property
+    def needed(self) -> pd.Series:
+        """By norm, the first iteration that met the tolerance, or NaN if none did."""
+        met = self.history <= self.tolerance
+        return met.idxmax().where(met.any())
+
+
+def run(
+    scenario: Scenario,
+    epsilon: float = EPSILON,
+    tolerance: float = TOLERANCE,
+    max_iterations: int = 10_000,
+) -> Ascent:
+    """Iterate until every norm meets the tolerance."""
+    reference.require_papers_model(scenario)
+    epsilon, expansion = schema.number("epsilon", epsilon, above=True), Expansion(scenario)
+    with Passes(expansion) as passes:
+        require_possible_trips(passes)
+    graph, trips, weights = passes.graph, passes.trips, passes.weigh(expansion.cost, epsilon)
+    scalings = rescaling.Scalings(
+        capacity=expansion.limits.capacity[1, expansion.move],
+        free=weights.arcs[0].copy(),
+        u=np.ones(len(expansion.cost)),
+        held=np.zeros(graph.places),
+        loads=np.zeros(graph.width),
+        violations=np.zeros(len(NORMS)),
     )
-    with Progress(True) as progress:
-        for iteration in range(1, _MAX_ITERATIONS + 1):
-            U, u, violation = next(loop)
-            history.append({"iteration": iteration, **violation})
-            progress.update(f"Iteration {iteration}: 1-norm {violation['1-norm']:.2g} vehicles")
-            if max(violation.values()) <= TOLERANCE:
+    ends = np.cumsum([0, *map(len, passes.cells)])
+    given = graph, weights, passes.commodities, trips, joined(passes.cells), ends, _scratch(passes)
+    log_sums, U, rows = np.zeros(len(trips)), np.ones(len(trips)), []
+    with Progress(None) as progress:
+        for _ in range(schema.whole("max_iterations", max_iterations, 1)):
+            scalings.violations[:] = 0
+            rescaling.iterate(*given, log_sums, scalings, np.zeros_like(ends))
+            if not (log_sums > SMALLEST_LOG_SUM).all():
+                raise InfeasibleError(reference.NO_WEIGHT_LEFT, proven=False)
+            unmet = abs(U * np.exp(log_sums) - trips["vehicles"])  # (19a), before the update
+            U = trips["vehicles"] * np.exp(-log_sums)
+            largest, squares, total = scalings.violations
+            rows.append(
+                [max(largest, *unmet), (squares + unmet @ unmet) ** 0.5, total + sum(unmet)]
+            )
+            progress.update(f"Iteration {len(rows):,}: violation {rows[-1][-1]:.2g} vehicles")
+            if max(rows[-1]) <= tolerance:
                 break
-    priced = np.nonzero(u < 1)
-    duals = {
-        "U": {"row": U.row.tolist(), "column": U.col.tolist(), "value": U.data.tolist()},
-        "u": {"row": priced[0].tolist(), "column": priced[1].tolist(), "value": u[priced].tolist()},
-    }
-    write_csv(pd.DataFrame(history), folder / HISTORY)
-    write_text(folder / DUALS, json.dumps(duals) + "\n")
+    u = np.ones(expansion.limits.capacity.shape)
+    u[:, expansion.move] = scalings.u.reshape(len(u), -1)
+    u[1:-1][expansion.limits.capacity[1:-1] == 0] = 0
+    numbers = pd.RangeIndex(1, len(rows) + 1, name="iteration")
+    return Ascent(pd.DataFrame(rows, numbers, list(NORMS)), u, tolerance)
 
 
-def history(folder: Path | None = None) -> pd.DataFrame:
-    """The violation in each norm, in vehicles, by iteration."""
-    return pd.read_csv((folder or shipped("data")) / HISTORY, index_col="iteration")
+def _scratch(passes: Passes) -> Work:
+    """A row for each commodity, since all their messages are needed at once."""
+    graph, count, room = passes.graph, len(passes.cells), margin(passes.graph)
+    length = max(WIDTH * (-((c["low"] - c["high"]) // WIDTH)).sum() for c in passes.cells) + room
+    cells = (graph.horizon + 2 + graph.longest) * graph.places
+    machine.require_memory(
+        count * (16 * length + 9 * cells), f"the messages of {count:,} commodities"
+    )
+    both = np.zeros((2 * count + 2, length))[1:-1]  # a row's loads may reach into its neighbours
+    index = np.zeros((count, cells), BAND)
+    return Work(index, np.zeros(index.shape, bool), both[:count], both[count:])
 
 
-def duals(
-    problem: reference.Problem, folder: Path | None = None
-) -> tuple[sparse.coo_array, np.ndarray]:
-    """U and u at the end of the run, for `reference.projections`."""
-    stored = json.loads(((folder or shipped("data")) / DUALS).read_text(encoding="utf-8"))
-    where = stored["U"]["row"], stored["U"]["column"]
-    U = sparse.coo_array((stored["U"]["value"], where), shape=problem.R.shape)
-    u = np.ones((problem.T + 1, len(problem.d)))
-    u[stored["u"]["row"], stored["u"]["column"]] = stored["u"]["value"]
-    return U, u
+@cache
+def _first_guess() -> Ascent:
+    return run(paper_grid())
 
 
-if __name__ == "__main__":
-    record(paper_grid(), Path(sys.argv[1]))
+def history() -> pd.DataFrame:
+    """Of the run on `paper_grid()`. Copies of earlier releases of notebook 10 call this."""
+    return _first_guess().history.copy()
+
+
+def duals(problem: reference.Problem) -> tuple[sparse.coo_array, np.ndarray]:
+    """U and u at the end of that run. Those copies call this too."""
+    return reference.duals_from(problem, EPSILON, _first_guess().u)

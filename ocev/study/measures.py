@@ -1,10 +1,12 @@
 """The numbers by which the notebooks judge a solution on the paper's grid.
 
-They rely on the paper's unit roads and stations. Each can be checked by listing every itinerary.
+They rely on roads and stations that each take one step and one level, and cost alike.
+Each can be checked by listing every itinerary.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ from scipy.special import entr
 from ocev.errors import InfeasibleError
 from ocev.exact.optimum import solve_exact
 from ocev.model import positions
-from ocev.model.examples import groups_of
+from ocev.model.examples import groups_of, paper_grid
 from ocev.model.scenario import Scenario
 from ocev.solver import optimise
 from ocev.study.openings import Itineraries
@@ -24,6 +26,7 @@ from ocev.study.verdicts import (  # noqa: F401 (public)
     CLAIMS,
     OBSERVATIONS,
     PAPERS_CLAIMS,
+    applies,
     claims,
     holds,
     judge,
@@ -37,6 +40,18 @@ from ocev.transport.traffic import Traffic
 
 AT_ONCE = 0.1  # of the horizon: a vehicle that has left by then has left at once
 SEVERAL = 3  # steps of charging
+_TABLE_I = [
+    ["r9c1", "r15c30", 15, 50],
+    ["r9c1", "r15c30", 50, 100],
+    ["r1c11", "r30c23", 15, 50],
+    ["r1c11", "r30c23", 35, 100],
+    ["r26c1", "r6c30", 55, 200],
+]
+
+
+def has_table_1() -> bool:
+    """Whether data/paper_trips.csv still holds the paper's fleet, which the findings describe."""
+    return paper_grid().trips.iloc[:, :4].to_numpy().tolist() == _TABLE_I
 
 
 def hops(scenario: Scenario, nodes: Any, towards: bool = False) -> np.ndarray:
@@ -56,19 +71,23 @@ def distances(scenario: Scenario, starts: Any, ends: Any) -> np.ndarray:
 
 def trip_needs(scenario: Scenario) -> pd.DataFrame:
     """Each trip with the `roads` that it must drive and the levels that it is `short` of that."""
-    trips = scenario.trips[["origin", "destination", "charge", "vehicles"]].astype(
-        {"vehicles": int}
-    )
+    trips = scenario.trips[["origin", "destination", "charge", "vehicles"]].copy()
+    trips["vehicles"] = trips["vehicles"].astype(float if (trips["vehicles"] % 1).any() else int)
     trips["roads"] = distances(scenario, trips["origin"], trips["destination"])
     return trips.assign(short=np.maximum(trips["roads"] - trips["charge"], 0)).rename_axis("trip")
 
 
 def cost_floor(scenario: Scenario) -> float:
-    """A vehicle pays 2 × roads driven + Q − initial charge, however much it charges."""
-    trips = trip_needs(scenario)
-    return float(
-        (trips["vehicles"] * (2 * trips["roads"] + scenario.max_charge - trips["charge"])).sum()
-    )
+    """The cost, were each vehicle to take a shortest route and charge the best amount on it.
+
+    A level that a vehicle has used or set out without is either charged, or paid for on arrival.
+    With the paper's costs that is 2 × roads driven + Q − initial charge, however much it charges.
+    """
+    trips, arrival = trip_needs(scenario), scenario.arrival_weight
+    charging = min(scenario.stations["cost"], default=arrival)
+    optional = scenario.max_charge - trips["charge"] + trips["roads"] - trips["short"]
+    each = scenario.roads["cost"].min() * trips["roads"] + charging * trips["short"]
+    return float(trips["vehicles"] @ (each + min(charging, arrival) * optional))
 
 
 def trips_are_possible(scenario: Scenario) -> bool:
@@ -148,7 +167,8 @@ def _behaviour(itineraries: Itineraries) -> pd.DataFrame:
 def by_origin(scenario: Scenario, behaviour: pd.DataFrame) -> pd.DataFrame:
     """The measures of the low vehicles and the others, at each origin where some start low."""
     is_low, rows = behaviour["charge"].isin(groups_of(scenario)["low"]), {}
-    for origin, low in behaviour[is_low].groupby("origin", sort=False):
+    has_choice = is_low & (behaviour["vehicles"] > 0) & (len(scenario.stations) > 0)
+    for origin, low in behaviour[has_choice].groupby("origin", sort=False):
         others = behaviour[~is_low & (behaviour["origin"] == origin)]
         rows[origin] = {
             "low_go_straight": low["straight"].min(),
@@ -159,7 +179,8 @@ def by_origin(scenario: Scenario, behaviour: pd.DataFrame) -> pd.DataFrame:
             "others_drive_on": others["drive_on"].min(),
         }
     columns = [*(names_in(test)[0] for test in list(CLAIMS.values())[:5]), "others_drive_on"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("origin")
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns, dtype=float)
+    return table.rename_axis("origin")
 
 
 def group_sizes(solution: Solution) -> pd.DataFrame:
@@ -186,11 +207,10 @@ def _spread(fleet: Traffic) -> dict[str, float]:
     }
 
 
-def without_limits(solution: Solution) -> Solution:
+def without_limits(solution: Solution, tables: Iterable[str] = ("roads", "stations")) -> Solution:
+    """Solved again, with no capacities in these tables."""
     scenario = solution.scenario
-    lifted = {
-        name: getattr(scenario, name).assign(capacity=np.inf) for name in ("roads", "stations")
-    }
+    lifted = {name: getattr(scenario, name).assign(capacity=np.inf) for name in tables}
     return solve_at(scenario.replace(**lifted), solution.epsilon, solution.tolerance)
 
 

@@ -48,6 +48,21 @@ def holds(test: str, row: Any) -> bool:
     return bool(pd.eval(test, local_dict={name: row[name] for name in names_in(test)}))
 
 
+def applies(test: str, row: Any) -> bool:
+    """Whether the fleet has the vehicles that a test is about."""
+    return not _why_not(test, row)
+
+
+def _why_not(test: str, row: Any) -> str:
+    names = names_in(test)
+    if "high_at_start" in names and row["high_at_start"] < 1e-6:
+        return "No vehicle starts high."
+    missing = [name for name in names if pd.isna(row[name])]
+    if any(name.startswith(("others", "low_lead")) for name in missing):
+        return "It needs a station, and an origin at which some vehicles start low and some do not."
+    return "It needs a station, and vehicles that start low." if missing else ""
+
+
 def judge(row: Any, tests: dict[str, str] = _NOT_GIVEN) -> None:
     """Print each claim with its verdict, its test, and the test with the row's numbers in it.
 
@@ -56,6 +71,9 @@ def judge(row: Any, tests: dict[str, str] = _NOT_GIVEN) -> None:
     if tests is _NOT_GIVEN and "others_drive_on" in row:
         tests = PAPERS_CLAIMS
     for claim, test in tests.items():
+        if why_not := _why_not(test, row):
+            print(f"n/a    {claim}\n{'':9}This does not apply to the fleet. {why_not}")
+            continue
         filled = _NAME.sub(lambda name: _rounded(row[name[0]]), test)
         print(f"{'holds' if holds(test, row) else 'FAILS'}  {claim}\n{'':9}{test}\n{'':9}{filled}")
 
@@ -65,17 +83,20 @@ def _rounded(value: float) -> str:
     return f"{value:,.{2 if size < 2 else 1 if size < 100 else 0}f}"
 
 
-class _Verdicts(dict[str, bool]):
+class _Verdicts(dict[str, bool | None]):
     row: Any
 
     def __missing__(self, claim: str) -> bool:
         return holds(_BY_NAME[claim], self.row)
 
 
-def claims(row: Any) -> dict[str, bool]:
-    """The verdict on each claim and observation whose measures a row has."""
+def claims(row: Any) -> dict[str, bool | None]:
+    """The verdict on each claim and observation whose measures a row has.
+
+    It is None where the claim does not apply to the fleet.
+    """
     tests = PAPERS_CLAIMS | OBSERVATIONS
     known = {c: test for c, test in tests.items() if all(n in row for n in names_in(test))}
-    verdicts = _Verdicts({claim: holds(test, row) for claim, test in known.items()})
+    verdicts = _Verdicts({c: holds(t, row) if applies(t, row) else None for c, t in known.items()})
     verdicts.row = row
     return verdicts

@@ -17,7 +17,7 @@ import yaml
 
 from ocev.errors import ScenarioError, suggestion
 
-_KINDS = {kind.__name__: kind for kind in (str, bool, int, float, list, dict)}
+_KINDS = {kind.__name__: kind for kind in (str, bool, int, float, list, dict, object)}
 _WORDS = {
     "true": True,
     "false": False,
@@ -141,7 +141,15 @@ def _repaired(value: Any) -> Any:
 
 
 def coerce(name: str, value: Any, kind: type) -> Any:
-    """A parameter as a float, int, bool, str, list or dict. None stays None."""
+    """A parameter as a float, int, bool, str, list or dict. None stays None.
+
+    Of the kind `object`, text that spells out None, a list or a dict becomes one. Other text stays.
+    """
+    if kind is object:
+        is_spelt_out = isinstance(value, str) and re.fullmatch(
+            r"(?s)None|null|[\[({].*[])}]", value
+        )
+        return parse(value) if is_spelt_out else portable(value)
     if kind is str:
         return value if value is None else str(value)
     value = _repaired(parse(value) if isinstance(value, str) else portable(value))
@@ -169,6 +177,8 @@ def portable(value: Any) -> Any:
         return os.fspath(value)
     if isinstance(value, dt.date | dt.time):
         return value.isoformat()
+    if hasattr(value, "columns"):  # a DataFrame
+        return portable(value.to_dict("list"))
     if hasattr(value, "tolist"):
         return portable(value.tolist())
     if isinstance(value, Mapping):

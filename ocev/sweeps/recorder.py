@@ -16,7 +16,6 @@ from ocev.support import provenance
 from ocev.support.files import as_path, replacing, write_csv, write_text
 from ocev.support.progress import Progress
 from ocev.sweeps import parameters
-from ocev.sweeps.figure_numbers import numbers_behind
 from ocev.sweeps.point import RECORD
 from ocev.sweeps.sweep import sweep
 
@@ -28,8 +27,9 @@ class Run:
     """Create it in the cell after `parameters`, as in ``Run("name", globals(), epsilon=float)``.
 
     It refuses a parameter that papermill set but the notebook does not have, and gives each of the
-    others its type. Files are written under the parameter `output`. Where that is None
-    they go under the environment variable OCEV_OUTPUT, or else nowhere.
+    others its type; `object` stands for a name, a path, a list or a table.
+    Files are written under the parameter `output`. Where that is None they go under the environment
+    variable OCEV_OUTPUT, or else nowhere.
     """
 
     def __init__(self, name: str, namespace: dict[str, Any], /, **kinds: type) -> None:
@@ -56,13 +56,19 @@ class Run:
         self.output = None if output is None else as_path(str(output))
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
 
-    def is_at(self, **described: Any) -> bool:
-        """Whether the parameters are these, and the rest None. It prints which, for the reader."""
-        same = all(value == described.get(name) for name, value in self.parameters.items())
+    def is_at(self, provided: bool = True, /, **described: Any) -> bool:
+        """Whether the parameters are these, and the rest None. It prints which, for the reader.
+
+        `provided` is any further condition, such as that the data have not been edited.
+        """
+        given = {name: value for name, value in self.parameters.items() if name != "pdf"}
+        same = provided and all(value == described.get(name) for name, value in given.items())
         if same:
             print("These are the parameters that the findings describe, so each is checked here.")
         else:
-            print("The findings describe other parameters than yours, and were not checked.")
+            print(
+                "The findings describe other parameters or data than yours, and were not checked."
+            )
         return same
 
     def progress(self, items: Collection[_Item], text: str) -> Iterator[_Item]:
@@ -79,11 +85,18 @@ class Run:
         return Path(self._scratch.name if self._scratch else str(self.output), *parts)
 
     def figure(self, name: str, figure: Any) -> Any:
-        """Save figures/<name>.png, and return the figure for the cell to show."""
+        """Save figures/<name>.png, and with a true parameter `pdf` also figures/<name>.pdf.
+
+        Returns the figure, for the cell to show.
+        """
+        from ocev.sweeps import figures  # a sweep's points often need no Matplotlib
+
         if self.output:
             with replacing(self.path("figures", f"{name}.png")) as scratch:
-                metadata = {"Software": None, "Numbers": numbers_behind(figure)}
-                figure.savefig(scratch, dpi=120, bbox_inches="tight", metadata=metadata)
+                figures.save_png(figure, scratch)
+        if self.output and self.parameters.get("pdf") is True:
+            with replacing(self.path("figures", f"{name}.pdf")) as scratch:
+                figures.save_pdf(figure, scratch)
         return figure
 
     def table(self, name: str, table: pd.DataFrame) -> None:

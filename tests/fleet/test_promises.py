@@ -203,7 +203,7 @@ def test_a_released_sweep_folder_takes_more_points_and_loses_none(tmp_path):
     folder = shutil.copytree(STORED / "sweep_1", tmp_path / "sweep")
     before = {path: path.read_bytes() for path in folder.glob("*/**/*") if path.is_file()}
     old = pd.read_csv(folder / "results.csv")
-    new = ocev.sweep("grid_point", {"max_charge": [40, 50]}, output=folder)
+    new = ocev.sweep("grid_point", {"max_charge": [40, 50], "stations": [None]}, output=folder)
     assert {path: path.read_bytes() for path in before} == before
     assert set(old) <= set(new) and new["status"].tolist() == old["status"].tolist()
     assert new["cost"][1] == pytest.approx(old["cost"][1], rel=1e-6)

@@ -249,6 +249,15 @@ def bound_closing(draw):
     np.testing.assert_allclose([shown["cost"], shown["lower bound"]], t.T - 3)
 
 
+def epsilon_charge_sweep(draw):
+    pairs = made_up("excess", "levels_charged", index=range(6))
+    pairs = pairs.assign(epsilon=[1, 1, 1, 2, 2, 2], max_charge=[5, 6, 7] * 2)
+    figure = draw({"heat": pairs.pivot(index="epsilon", columns="max_charge")})
+    for ax, column in zip(figure.axes, ["excess", "levels_charged"], strict=False):
+        np.testing.assert_allclose(ax.images[0].get_array().ravel(), pairs[column])
+        assert [label.get_text() for label in ax.get_xticklabels()] == ["5", "6", "7"]
+
+
 def algorithm_1_history(draw):
     t = made_up("largest", "2-norm", "1-norm")
     given = {"history": t, "PAPER": 1390, "algorithm_1": SimpleNamespace(TOLERANCE=1e-3)}
@@ -278,6 +287,7 @@ def depot_power(draw):
 FAULTS = {
     epsilon_sweep: ('points[column], "o-"', 'points[column][::-1], "o-"'),
     charge_sweep: ('"levels_charged": "charged"', '"levels_charged": "needed"'),
+    epsilon_charge_sweep: ("table = heat[column]", "table = heat[column][::-1]"),
     charge_groups_over_time: ("sizes.plot", "sizes.set_axis(sizes.columns[::-1], axis=1).plot"),
     station_shares: ('["from", "to"]', '["to", "from"]'),
     station_sweep: ("== holds", "!= holds"),

@@ -8,8 +8,6 @@ import pandas as pd
 from PIL import Image, ImageSequence
 
 INPUTS = {"README.md", "paper_stations.csv", "paper_trips.csv", "made_up_day", "made_up_feed"}
-# `make algorithm-1` writes these. Notebook 10 checks the duals against `solve`.
-INPUTS |= {"algorithm_1_history.csv", "algorithm_1_duals.json"}
 # Relative and absolute, by where a number is. Another processor rounds otherwise on the way.
 LEEWAY = {
     r"structures\.csv, passes": (0.5, 0),  # the hardest shape's vary by a third
@@ -59,12 +57,6 @@ def compare(ours, theirs, where):
         yield f"{where}: {ours!s:.80}, but the code gives {theirs!s:.80}"
 
 
-def in_words(share):
-    words = {0: "none", 0.1: "few", 0.2: "a fifth", 1 / 3: "a third", 0.5: "about half"}
-    words |= {2 / 3: "two thirds", 0.8: "four fifths", 1: "nearly all"}
-    return words[min(words, key=lambda near: abs(near - share))]
-
-
 def quotations(run):
     """Each of the README's results, in its words and with the run's numbers."""
 
@@ -75,25 +67,32 @@ def quotations(run):
     grid, layouts, iterations = map(results, (2, 5, 10))
     exact = results(3)["exact_cost"]
 
-    def holds(*beginnings):
-        counts = [n for claim, n in layouts.items() if claim.startswith(beginnings)]
-        return in_words(min(counts) / layouts["feasible"])
+    def holds(beginning):
+        (count,) = (n for claim, n in layouts.items() if claim.startswith(beginning))
+        return f"| {count / layouts['feasible']:.0%} |"
 
+    vehicles = sum(grid[f"{group}_at_start"] for group in ("low", "medium", "high"))
+    spread = grid["roads_in_use"] / grid["roads_in_use_unlimited"] - 1
+    delay = grid["mean_departure"] - grid["mean_departure_unlimited"]
     return [
-        f"{grid['low_go_straight']:.0%} of the low vehicles go straight",
-        f"for about {grid['low_steps_there']:.0f} steps or more",
-        f"Of the others, {grid['others_drive_on']:.0%} drive on",
-        f"Over {layouts['feasible']} other layouts",
-        f"the nearest holds in {holds('low-charge vehicles go straight')},",
-        f"nine in ten of the others drive on in {holds('the others continue')}.",
-        f"falling charge hold in {holds('capacity spreads', 'vehicles pass')}.",
-        f"Algorithm 1 needs {iterations['largest']} to {iterations['1-norm']} iterations here",
-        "the paper's 1,390",
-        f"ε = 0.5 misses by {grid['cost'] / exact - 1:.1%}",
-        f"charge {grid['levels_charged']:,.0f} levels where {grid['levels_needed']:,} would do",
+        f"sends {vehicles:.0f} vehicles",
+        f"share of {layouts['feasible']} random layouts",
+        f"{grid['low_go_straight']:.0%} do {holds('low-charge vehicles go straight')}",
+        f"about {grid['low_steps_there']:.0f} steps {holds('low-charge vehicles charge')}",
+        f"{grid['others_drive_on']:.0%} do {holds('the others continue')}",
+        f"{spread:.0%} more roads in use; starts {delay:.1f} steps later {holds('capacity spreads')}",
+        f"{grid['low_at_end'] / vehicles:.0%} arrive low {holds('vehicles pass')}",
+        f"about 200,000 | {iterations['states']:,} |",
+        f"1,390 | {iterations['largest']:,} to {iterations['1-norm']:,}, by the norm",
+        "| 10 h 40 min |",
+        f"hold together on {layouts['all_five']} of",
+        f"in only {grid['priced_road_steps']} pairs",
+        f"may charge up to {grid['most_charged']:,.0f}.",
+        f"ε = 0.5 misses the exact optimum by {grid['cost'] / exact - 1:.1%}",
+        f"charges {grid['levels_charged']:,.0f} levels where {grid['least_charged']:,.0f} would do",
         f"prices; cost {grid['cost']:,.0f} ",
         f"vehicles; cost {exact:,.0f}, proven",
-        f"The {sum(grid[f'{g}_at_start'] for g in ('low', 'medium', 'high')):.0f} vehicles",
+        f"The {vehicles:.0f} vehicles",
     ]
 
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from ocev import moved
 from ocev.cli import main
-from ocev.sweeps.figure_numbers import numbers_behind
+from ocev.sweeps.figures import numbers_behind
 
 
 @pytest.mark.slow
@@ -34,7 +34,7 @@ def test_tables_figures_and_readme_are_those_of_a_new_run(tmp_path):
 @pytest.fixture
 def copies(tmp_path):
     """Of the checkout, and of a run that agrees with it."""
-    inputs = shutil.ignore_patterns("README.md", "paper_*", "made_up_*", "algorithm_1_*.[cj]s*")
+    inputs = shutil.ignore_patterns("README.md", "paper_*", "made_up_*")
     for folder in ("data", "figures"):
         shutil.copytree(ROOT / folder, tmp_path / "checkout" / folder)
         shutil.copytree(ROOT / folder, tmp_path / "run" / folder, ignore=inputs)
@@ -54,8 +54,8 @@ def test_edits_of_every_kind_are_each_named(copies):
     table.loc[2, "mean_minutes"] *= 1.1
     table.to_csv(checkout / "data/siting_sweep.csv", index=False)
     for path, old, new in (
-        (checkout / "data/06_schedule.record.json", b"51520", b"51521"),
-        (checkout / "README.md", b"5,009", b"5,090"),
+        (checkout / "data/06_schedule.record.json", b"51840", b"51841"),
+        (checkout / "README.md", b"4,525", b"4,552"),
     ):
         path.write_bytes(path.read_bytes().replace(old, new))
     named = {line.split()[0].rstrip(",:") for line in differences(checkout, run)}

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import ocev
-from ocev.study import algorithm_1, measures, structures
+from ocev.study import measures, structures
 
 
 def square(stations, charges=(3, 9), horizon=9, goal="r3c2", vehicles=(4, 6), **changed):
@@ -132,7 +132,8 @@ PLUGS = pd.DataFrame({"node": ["r2c1"], "capacity": np.inf})
 PAST_IT = square(["r1c3"], goal="r3c1", **FREE)
 # The station is on the way, and even those that start with more must stop there for five steps.
 ALL_STOP = reserving(square([], (2, 6), goal="r3c1", **FREE).replace(stations=PLUGS), 9, 9)
-VIOLATIONS = [PAST_IT, PAST_IT, ALL_STOP, ALL_STOP, ALL_STOP]  # the last: no limit, and all gain
+ALL_GAIN = ALL_STOP.replace(trips=ALL_STOP.trips.assign(charge=[2, 8]))
+VIOLATIONS = [PAST_IT, PAST_IT, ALL_STOP, ALL_STOP, ALL_GAIN]  # the fourth has no limit that binds
 
 
 @pytest.mark.parametrize(
@@ -191,13 +192,28 @@ def test_the_shapes_are_of_equal_size():
         assert measures.trips_are_possible(scenario)
 
 
-def test_a_recorded_run_of_algorithm_1_gives_the_optimum(tmp_path):
-    scenario = ocev.paper_grid(side=5, road_capacity=3)
-    algorithm_1.record(scenario, tmp_path)
-    history, problem = algorithm_1.history(tmp_path), ocev.reference.problem(scenario)
-    assert history.iloc[-1].max() <= 1e-3 < history.iloc[-2].max()
-    assert history.T.diff().iloc[1:].ge(0).all(axis=None)  # the norms' own order
-    duals = algorithm_1.duals(problem, tmp_path)
-    _, P = ocev.reference.projections(problem.K(0.5), problem.B, *duals)
-    flows = (P @ problem.B)[1:-1, : len(scenario.roads)]
-    np.testing.assert_allclose(flows, ocev.solve(scenario, 0.5, 1e-6).road_flow, atol=5e-3)
+@pytest.mark.parametrize(
+    ("scenario", "claims"),
+    [
+        (square(["r2c2"], charges=(9, 9)), [0, 1, 2]),  # none start low
+        (square(["r2c2"], charges=(3, 3)), [2, 4]),  # all do
+        (square([], charges=(3, 9)), [0, 1, 2]),
+        (square(["r2c2"], vehicles=(0, 6)), [0, 1, 2]),
+    ],
+)
+def test_a_claim_about_vehicles_that_the_fleet_lacks_does_not_apply(capsys, scenario, claims):
+    row = measures.summary(ocev.solve(scenario))
+    measures.judge(row)
+    said, names = capsys.readouterr().out, list(measures.PAPERS_CLAIMS)
+    assert [n for n, name in enumerate(names) if f"n/a    {name}" in said] == claims
+    assert [n for n, name in enumerate(names) if measures.claims(row)[name] is None] == claims
+    assert "nan" not in said
+
+
+@pytest.mark.parametrize("costs", [(1, 1, 1), (2, 0.5, 1), (1, 3, 0.5)])
+def test_the_floor_is_the_cost_with_a_station_at_every_node_and_no_limits(costs):
+    everywhere = [(row, column) for row in range(1, 5) for column in range(1, 5)]
+    given = dict(zip(("road_cost", "charge_cost", "arrival_weight"), costs, strict=True))
+    limits = {"road_capacity": np.inf, "station_capacity": np.inf, "horizon": 30}
+    scenario = ocev.paper_grid(side=4, stations=everywhere, **given, **limits)
+    assert measures.cost_floor(scenario) == pytest.approx(ocev.solve_exact(scenario).cost)

@@ -64,9 +64,9 @@ def run(folder, *command):
 @pytest.mark.slow
 def test_nbval_fails_on_a_changed_cost(tmp_path):
     text = (ROOT / "notebooks/grid_point.ipynb").read_text(encoding="utf-8")
-    (tmp_path / "changed.ipynb").write_text(text.replace("51,542", "51,543"), encoding="utf-8")
+    (tmp_path / "changed.ipynb").write_text(text.replace("51,742", "51,743"), encoding="utf-8")
     done = run(tmp_path, "pytest", "--nbval", "--nbval-current-env", "changed.ipynb")
-    assert done.returncode == 1 and "1 failed, 2 passed" in done.stdout and "51,543" in done.stdout
+    assert done.returncode == 1 and "1 failed, 2 passed" in done.stdout and "51,743" in done.stdout
 
 
 @pytest.mark.slow
@@ -110,25 +110,32 @@ def test_papermill_refuses_a_misspelt_parameter(tmp_path):
         ("[010, no, 1:30, 1e-2]", list, ["010", "no", "1:30", 0.01]),
         ("060", int, 60),
         ("no", bool, False),
+        ("fitted", object, "fitted"),
+        ("None", object, None),
+        ("[[1,2],[3,4]]", object, [[1, 2], [3, 4]]),
+        ("[new] trips: #1.csv", object, "[new] trips: #1.csv"),
+        (pd.DataFrame({"a": [1, 2]}), object, {"a": [1, 2]}),
     ],
 )
 def test_parameters_get_their_types(value, kind, expected):
     assert parameters.coerce("name", value, kind) == expected
 
 
-def test_the_sweeps_tables_match_the_known_answers():
-    by_epsilon = pd.read_csv(ROOT / "data/epsilon_sweep.csv", index_col="epsilon")
-    by_charge = pd.read_csv(ROOT / "data/charge_sweep.csv", index_col="max_charge")
-    pairs = [(by_epsilon.loc[row["epsilon"]], row) for row in GRID["paper_grid()"]["regularised"]]
-    pairs += [
-        (by_charge.loc[q], GRID[f"paper_grid(max_charge={q})"]["regularised"][0])
-        for q in (50, 80, 100, 120)
-    ]
-    for ours, known in pairs:
-        assert [ours["cost"], ours["objective"]] == pytest.approx(
-            [known["cost"], known["objective"]], rel=1e-5
-        )
-    assert by_charge.loc[40, "status"] == "infeasible"
+@pytest.mark.slow
+def test_the_first_guess_still_gives_the_known_answers_through_a_sweep(tmp_path):
+    grid = {"max_charge": [40, 60, 80], "stations": [None]}
+    table = ocev.sweep("grid_point", grid, output=tmp_path).set_index("max_charge")
+    for q, call in ((60, "paper_grid()"), (80, "paper_grid(max_charge=80)")):
+        (known,) = (row for row in GRID[call]["regularised"] if row["epsilon"] == 0.5)
+        ours = table.loc[q, ["cost", "objective"]].tolist()
+        assert ours == pytest.approx([known["cost"], known["objective"]], rel=1e-5)
+    assert table.loc[40, "status"] == "infeasible"
+
+
+def test_the_sweeps_tables_match_the_fitted_layouts_known_answers():
+    for name, at in (("epsilon", 0.5), ("charge", 60)):
+        ours = pd.read_csv(ROOT / f"data/{name}_sweep.csv", index_col=0).loc[at]
+        assert [ours["cost"], ours["objective"]] == pytest.approx([51_742.08, 45_844.82], rel=1e-6)
 
 
 def test_findings_were_checked_when_the_notebooks_were_run():
@@ -166,3 +173,23 @@ def test_a_sweep_at_its_edges_runs_to_the_end(tmp_path, name, given, words):
     assert done.returncode == 0, done.stderr[-500:]
     cells = nbformat.read(tmp_path / "out.ipynb", 4).cells
     assert any(words in o.get("text", "") for cell in cells for o in cell.get("outputs", []))
+
+
+HEADER = "origin_row;origin_column;destination_row;destination_column;charge;vehicles\n"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["02_grid_experiment", "03_epsilon_sweep", "04_charge_sweep"])
+def test_a_notebook_takes_another_fleet_and_other_costs(tmp_path, name):
+    (tmp_path / "own.csv").write_text(HEADER + "1;1;8;8;10;2,5\n8;1;1;4;9;4\n")
+    given = "side: 8, trips: own.csv, road_cost: 2, charge_cost: 0.5, pdf: true, output: out, "
+    given += {"02": "steps: [3, 9]", "03": "epsilons: [1]", "04": "max_charges: [16]"}[name[:2]]
+    notebook = ROOT / f"notebooks/{name}.ipynb"
+    done = run(tmp_path, "papermill", notebook, "out.ipynb", "-y", f"{{{given}}}")
+    assert done.returncode == 0, done.stderr[-500:]
+    cells = nbformat.read(tmp_path / "out.ipynb", 4).cells
+    said = "".join(o.get("text", "") for cell in cells for o in cell.get("outputs", []))
+    assert "were not checked" in said and "nan" not in said
+    assert said.count("does not apply") == (4 if name.startswith("02") else 0)
+    figures = sorted((tmp_path / "out/figures").glob("*.p??"))
+    assert figures and [f.suffix for f in figures] == [".pdf", ".png"] * (len(figures) // 2)

@@ -1,0 +1,108 @@
+"""The fast Algorithm 1 against the paper's as printed, and the means to extend the latter."""
+
+import itertools
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import ROOT
+
+import ocev
+from ocev import reference
+from ocev.study import Marginals, algorithm_1
+
+SMALL = ocev.paper_grid(side=5, road_capacity=3)
+CLOSED = SMALL.roads.assign(capacity=lambda roads: roads["capacity"].where(roads.index != 9, 0))
+SCENARIOS = {
+    "tight roads": SMALL,
+    "a closed road": SMALL.replace(roads=CLOSED),
+    "scarce plugs": ocev.paper_grid(side=9, stations="fitted", station_capacity=10, road_cost=2),
+    "example 1": ocev.examples.example_1(),
+}
+
+
+def printed(scenario, epsilon, count):
+    """The history of so many iterations of the reference, and its last u."""
+    p, norms = reference.problem(scenario), algorithm_1.NORMS.values()
+    loop = reference.iterations(
+        p.K(epsilon), p.B, p.R, p.d, p.T, lambda met: [np.linalg.norm(met, n) for n in norms]
+    )
+    iterates = list(itertools.islice(loop, count))
+    return [met for *_, met in iterates], iterates[-1][1][:, np.isfinite(p.d)]
+
+
+@pytest.mark.parametrize("epsilon", [0.5, 2])
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_its_iterates_are_those_of_the_reference(name, epsilon):
+    ascent = algorithm_1.run(SCENARIOS[name], epsilon, 1e-9, max_iterations=25)
+    history, u = printed(SCENARIOS[name], epsilon, len(ascent.history))
+    np.testing.assert_allclose(ascent.history, history, rtol=1e-8, atol=1e-11)
+    np.testing.assert_allclose(ascent.u, u, rtol=1e-9)
+    assert (u < 1).any()
+
+
+def test_the_committed_history_is_the_references_on_the_whole_fitted_grid():
+    """`make algorithm-1` writes the second file, with `ocev.reference`."""
+    paths = "data/algorithm_1_history.csv", "tests/cases/reference_history.csv"
+    ours, theirs = (pd.read_csv(ROOT / path, index_col=0) for path in paths)
+    np.testing.assert_allclose(ours, theirs, rtol=2e-5)  # both have six digits
+    assert (theirs <= 1e-3).idxmax().tolist() == [1128, 1231, 1375]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("row", range(6))
+def test_the_counts_that_notebook_05_reads_are_what_the_code_gives(row):
+    stored = pd.read_csv(ROOT / "data/algorithm_1_layouts.csv").iloc[row]
+    scenario = ocev.paper_grid(stations=json.loads(stored["stations"]))
+    needed = algorithm_1.run(scenario, max_iterations=1500).needed
+    np.testing.assert_array_equal(needed, stored[needed.index].astype(float))
+
+
+def test_what_it_cannot_run_is_refused():
+    with pytest.raises(ocev.ScenarioError, match="paper's model has no"):
+        algorithm_1.run(ocev.examples.depot())
+    with pytest.raises(ocev.InfeasibleError, match="underflows"):
+        algorithm_1.run(SMALL, 0.01)
+    assert algorithm_1.run(SMALL, max_iterations=2).needed.isna().all()
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_a_solutions_duals_give_its_own_traffic(name):
+    solution, p = ocev.solve(SCENARIOS[name], 0.5, 1e-7), reference.problem(SCENARIOS[name])
+    _, P = reference.projections(p.K(0.5), p.B, *reference.duals(p, solution))
+    for charges in (None, [1, 2]):
+        ours = Marginals(solution.scenario, P).traffic(charges=charges)
+        for table, expected in vars(solution.traffic(charges=charges)).items():
+            np.testing.assert_allclose(getattr(ours, table), expected, atol=1e-8, err_msg=table)
+
+
+def test_duals_and_marginals_of_something_else_are_refused():
+    with pytest.raises(ocev.ScenarioError, match="ε > 0"):
+        reference.duals(reference.problem(SMALL), ocev.solve_exact(SMALL))
+    with pytest.raises(ocev.ScenarioError, match="shape"):
+        Marginals(SMALL, np.zeros((3, 4)))
+
+
+def test_the_bimarginal_is_the_sum_of_the_tensor():
+    line = ocev.Scenario(
+        roads={"from": ["a"], "to": ["b"], "capacity": 2},
+        stations={"node": ["a"]},
+        trips={"origin": "a", "destination": "b", "charge": [1, 2], "vehicles": [2, 3]},
+        max_charge=2,
+        horizon=4,
+    )
+    p = reference.problem(line)
+    given = p.K(1), p.B, *reference.duals(p, ocev.solve(line, 1))
+    expected = reference.tensor(*given).sum(axis=(1, 2, 3))
+    np.testing.assert_allclose(reference.bimarginal(*given).toarray(), expected)
+    assert np.count_nonzero(expected) > 2
+
+
+def test_another_update_takes_another_way_to_the_same_optimum():
+    p = reference.problem(SMALL)
+    given = p.K(0.5), p.B, p.R, p.d, p.T, 1e-6
+    usual = reference.algorithm_1(*given)
+    damped = reference.algorithm_1(*given, update=lambda u, ratio: u * ratio**0.5)
+    assert damped.converged and damped.iterations > usual.iterations
+    np.testing.assert_allclose(damped.P, usual.P, atol=1e-4)
