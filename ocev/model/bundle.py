@@ -131,10 +131,10 @@ class Bundle:
 
     def _checked(self, given: dict[str, Any], where: str) -> dict[str, Any]:
         given = {heading(key): value for key, value in given.items()}
-        version = _typed(where, "format", given.pop("format", self.version), int)
+        version = _typed(where, "format", given.get("format", self.version), int)
         if version not in range(1, self.version + 1):
             raise ScenarioError(f"{where} has format {version!r}. Upgrade ocev to read it.")
-        for key in set(given) - set(self.settings):
+        for key in set(given) - {*self.settings, "format"}:
             if meant := closest(key, set(self.settings) - set(given)):
                 raise ScenarioError(f"{where} sets {key!r}. Did you mean {meant!r}?")
             if not isinstance(given[key], str):

@@ -213,7 +213,7 @@ def _names(squares: np.ndarray) -> list[str]:
     return [f"r{row}c{column}" for row, column in squares.tolist()]
 
 
-def _squares(stations: Iterable[Sequence[int]]) -> np.ndarray:
+def _squares(stations: Any) -> np.ndarray:
     try:
         pairs = [(row, column) for row, column in stations]
     except (TypeError, ValueError):

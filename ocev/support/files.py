@@ -153,7 +153,11 @@ def write_text(path: PathLike, text: str) -> None:
 def write_settings(path: PathLike, version: int, numbers: dict[str, Any]) -> None:
     """As TOML, after the `format` that they are in."""
     settings = {"format": version} | numbers
-    write_text(path, "".join(f"{name} = {value!r}\n" for name, value in settings.items()))
+    write_text(path, "".join(f"{name} = {_toml(value)}\n" for name, value in settings.items()))
+
+
+def _toml(value: Any) -> str:
+    return str(value).lower() if isinstance(value, bool) else repr(value)
 
 
 def write_csv(frame: pd.DataFrame, path: PathLike) -> None:

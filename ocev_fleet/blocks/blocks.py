@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-import warnings
-from dataclasses import dataclass, field
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ocev.errors import ScenarioError
+from ocev.errors import PlanError, ScenarioError
 from ocev.model.bundle import Bundle
 from ocev.model.schema import LARGEST, Column, read_column
 from ocev.model.table import Table
 from ocev.support.files import PathLike, as_path, together, write_csv, write_settings
 from ocev.support.summary import Summarised, amount
-from ocev_fleet.blocks.night import night
+from ocev_fleet.blocks import summary
+from ocev_fleet.blocks.replay import BusDay, Replay
 from ocev_fleet.blocks.timetable import Timetable, require_timetable
+from ocev_fleet.blocks.whole_day import demand_of
 from ocev_fleet.common.tables import NAME, typed
 from ocev_fleet.power.stays import Demand, Fleet
 
@@ -36,6 +40,7 @@ _BLOCKS = Bundle(
     settings=dict.fromkeys(_COUNTS + _FIGURES, float),
     suffixes=(".csv", ".xlsx"),  # a feed's trips.txt may lie beside them
 )
+_KEPT = replace(_BLOCKS, tables={**_BLOCKS.tables, "summary": ["vehicle"]})
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -45,7 +50,8 @@ class Blocks(Summarised, Fleet):
     Attributes
     ----------
     trips
-        id, vehicle, type, depot, depart_kwh, arrive_kwh. A diesel bus has no kWh.
+        id, vehicle, type, depot, depart_kwh, arrive_kwh, in the timetable's order. A diesel bus has
+        no kWh.
     stops
         vehicle, charger, start_minute, end_minute, kwh: the charging between leaving the depot and
         coming home.
@@ -65,17 +71,46 @@ class Blocks(Summarised, Fleet):
     cost: float
     lower_bound: float
     empty_km: float
+    _needed_kwh: dict[str, float] = field(kw_only=True, default_factory=dict)  # by kept block
 
     @property
     def vehicles(self) -> int:
         return int(self.trips["vehicle"].nunique())
 
+    @property
+    def summary(self) -> pd.DataFrame:
+        """A row for each bus. Times are minutes, and a diesel bus has no kWh.
+
+        vehicle, type, depot, routes, pull_out, pull_in, km, empty_km, kwh (used), charged_kwh
+        (during the day), lowest_kwh. A kept block adds block, and battery_needed_kwh: the least
+        that would do with these chargers, were plugs no limit.
+        """
+        return self._summary.copy()
+
+    @property
+    def electric_share(self) -> float:
+        """Of all km, empty ones included."""
+        electric = sum(bus.km for bus in self._days if not math.isnan(bus.kwh))
+        return electric / (sum(bus.km for bus in self._days) or 1)
+
+    @cached_property
+    def _days(self) -> list[BusDay]:
+        replay = Replay(self.timetable)
+        replay.run(self.trips, self.stops)
+        return replay.days
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        return summary.by_bus(self.timetable, self._days, self._needed_kwh)
+
     @together()
     def write(self, folder: PathLike) -> None:
-        """Write trips.csv, stops.csv, and the figures as blocks.toml."""
+        """Write trips.csv, stops.csv, summary.csv, and the figures as blocks.toml."""
         folder = output_folder(folder)
-        for name in ("stops", "trips"):
-            write_csv(getattr(self, name), folder / f"{name}.csv")
+        write_csv(self.stops, folder / "stops.csv")
+        write_csv(summary.by_bus_and_time(self.timetable, self.trips), folder / "trips.csv")
+        buses = summary.on_the_clock(self.summary, "pull_out", "pull_in")
+        write_csv(buses.round(1), folder / "summary.csv")
         figures: dict[str, Any] = {name: int(getattr(self, name)) for name in _COUNTS}
         figures |= {name: float(getattr(self, name)) for name in _FIGURES}
         write_settings(folder / "blocks.toml", FORMAT, figures)
@@ -83,22 +118,39 @@ class Blocks(Summarised, Fleet):
     def _demand(self, sites: Any, tariffs: Any) -> Demand:
         given = {"sites": sites, "tariffs": tariffs}
         changed = {name: table for name, table in given.items() if table is not None}
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Nothing uses the site")  # the night may
-            timetable = self.timetable.replace(**changed) if changed else self.timetable
-        return night(timetable, self.trips, self.stops)
+        timetable = self.timetable.replace(**changed) if changed else self.timetable
+        return demand_of(timetable, self.trips, self.stops)
 
     def _facts(self) -> dict[str, str]:
         by_type = self.trips.groupby("type", sort=False)["vehicle"].nunique()
         types = ", ".join(f"{count:,} {name}" for name, count in by_type.items())
-        return {
-            "buses needed": f"{self.vehicles:,}" + f" ({types})" * (len(by_type) > 1),
-            "proven minimum": f"{self.fewest_vehicles:,}",
-            "without batteries": f"{self.without_batteries:,}",
+        facts = {"buses needed": f"{self.vehicles:,}" + (f" ({types})" if len(by_type) > 1 else "")}
+        if not self.timetable.keep_blocks:
+            facts["proven minimum"] = f"{self.fewest_vehicles:,}"
+            facts["without batteries"] = f"{self.without_batteries:,}"
+        with suppress(PlanError):  # edited blocks still show their own figures
+            facts |= self._replayed_facts()
+        return facts | {
             "empty km": f"{self.empty_km:,.0f}",
             "charging": f"{len(self.stops):,} stops, {self.stops['kwh'].sum():,.0f} kWh",
             "cost": f"{amount(self.cost, 0)}; no plan is below {amount(self.lower_bound, 0)}",
         }
+
+    def _replayed_facts(self) -> dict[str, str]:
+        """What the count assumes, and what the electric buses do."""
+        facts, types = {}, self.timetable.vehicle_types
+        if types["battery_kwh"].notna().any() and not self.timetable.has_depot_chargers:
+            facts["assuming"] = "no bus charges at its depot during the day, only at night"
+        if types["battery_kwh"].isna().any():
+            facts["electric share"] = f"{self.electric_share:.0%} of the km"
+        if heated := [b for b in self._days if b.kind["kwh_per_hour"] and not math.isnan(b.kwh)]:
+            hours = np.array([b.pull_in - b.pull_out - b.busy_minutes for b in heated]) / 60
+            kwh = hours * [bus.kind["kwh_per_hour"] for bus in heated]
+            facts["standing"] = (
+                f"{hours.mean():.1f} hours a bus, in which kwh_per_hour is not counted. It would "
+                f"add {kwh.mean():,.0f} kWh a bus, and {kwh.max():,.0f} at most"
+            )
+        return facts
 
 
 def output_folder(path: PathLike) -> Path:
@@ -112,11 +164,12 @@ def output_folder(path: PathLike) -> Path:
 
 def read_blocks(folder: PathLike, timetable: Timetable) -> Blocks:
     """Open a folder that `Blocks.write` wrote for this timetable."""
-    tables, figures, where = _BLOCKS.read(folder, None)
+    bundle = _KEPT if require_timetable(timetable).keep_blocks else _BLOCKS
+    tables, figures, where = bundle.read(folder, None)
     if absent := [name for name in _COUNTS + _FIGURES if name not in figures]:
         raise ScenarioError(f"{where or folder} does not give {absent[0]}, as blocks.toml must.")
     known = {
-        "id": require_timetable(timetable).trips["id"],
+        "id": timetable.trips["id"],
         "type": timetable.vehicle_types["type"],
         "depot": timetable.depots["depot"],
         "charger": timetable.chargers["charger"],
@@ -126,7 +179,12 @@ def read_blocks(folder: PathLike, timetable: Timetable) -> Blocks:
         name: pd.DataFrame({column: _column(tables[name], column, known) for column in columns})
         for name, columns in COLUMNS.items()
     }
+    row = pd.Index(known["id"]).get_indexer(frames["trips"]["id"])  # back in the timetable's order
+    frames["trips"] = frames["trips"].iloc[np.argsort(row, kind="stable")].reset_index(drop=True)
     figures |= {name: int(figures[name]) for name in _COUNTS}
+    if (buses := tables.get("summary")) and "battery_needed_kwh" in buses:
+        needed = buses.numbers("battery_needed_kwh")
+        figures["_needed_kwh"] = dict(zip(buses.labels("block"), needed, strict=True))
     return Blocks(timetable=timetable, **frames, **figures)
 
 

@@ -7,6 +7,8 @@
 4. Fix whole buses from its flows, a few at a time (`dive`). That is only a start.
 5. Make the plan by local search, in real minutes and kWh (`annealing`).
 6. Write the tables, and replay them.
+
+Where the timetable keeps the agency's blocks, `kept` takes the place of steps 1 to 5.
 """
 
 from __future__ import annotations
@@ -16,13 +18,13 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError
 from typing import Any
 
-from ocev.errors import InfeasibleError
 from ocev.model import schema
 from ocev.support.progress import Progress
 from ocev.support.threads import Crew
 from ocev_fleet.blocks.blocks import Blocks
 from ocev_fleet.blocks.checker import check_blocks
-from ocev_fleet.blocks.reach import require_drivable_trips
+from ocev_fleet.blocks.kept import plan_kept
+from ocev_fleet.blocks.reach import require_buses, require_drivable_trips
 from ocev_fleet.blocks.relaxation import assignment, bound
 from ocev_fleet.blocks.relaxation.dive import dive
 from ocev_fleet.blocks.relaxation.dual_ascent import DualAscent
@@ -42,7 +44,8 @@ def plan_blocks(
     """Say which bus drives which trip, and where it charges.
 
     The aim is the least Σ `day_cost` + `km_cost` × km over all buses, and then few charging stops.
-    The blocks have passed `check_blocks`, and come with bounds that no plan can beat.
+    With `keep_blocks`, the timetable has said which trips go together. The blocks have passed
+    `check_blocks`, and come with bounds that no plan can beat.
 
     Parameters
     ----------
@@ -66,11 +69,14 @@ def plan_blocks(
 def plan_setting(setting: Setting, seed: int, effort: float, progress: bool | None) -> Blocks:
     """`plan_blocks`, with the setting's own tuning."""
     with Progress(progress, "Planning blocks", 100) as bar, Crew() as crew:
-        planning = _Planning(setting, seed, crew, effort, bar.reach)
-        try:
-            blocks = planning.run()
-        finally:
-            planning.ended = True
+        if setting.timetable.keep_blocks:
+            blocks = plan_kept(setting, seed, crew, effort, lambda done: bar.reach(int(100 * done)))
+        else:
+            planning = _Planning(setting, seed, crew, effort, bar.reach)
+            try:
+                blocks = planning.run()
+            finally:
+                planning.ended = True
     check_blocks(setting.timetable, blocks)
     return blocks
 
@@ -85,7 +91,7 @@ class _Planning:
         self.problem = p = setting.problem
         self.ended = False
         self.fewest = self.without_batteries = assignment.fewest_without_batteries(setting)
-        self._require_buses("Even without batteries, the")
+        require_buses(setting, self.fewest, "Even without batteries, the")
         require_drivable_trips(setting)
         self.tuning, size = setting.tuning, (len(p.trips), len(p.commodities))
         self.levels = self.tuning.levels_for(*size, has_chargers=len(p.chargers) > 0)
@@ -111,19 +117,12 @@ class _Planning:
                 lambda: dive(ascent, self.seed, self._part(_PRICED, _DIVED)),
                 lambda: self._prove(frozen),
             )
-            self._require_buses("With these batteries and chargers, the")
+            require_buses(self.setting, self.fewest, "With these batteries and chargers, the")
             search.repair(dived, self.tuning.dive_share)
         elif search.cost > enough:
             paid, profit = bound.least_cost(ascent)
         search.finish(self.fewest, enough)
-        if search.best is None:
-            raise InfeasibleError(
-                "No plan was found that keeps within the batteries, the plugs and the limits on "
-                "buses. That none exists is not proven: try more effort, or another seed.",
-                "whole vehicles",
-                proven=False,
-            )
-        tables = tabulate(self.setting, search.best)
+        tables = tabulate(self.setting, search.result())
         # A cheaper plan has at least the fewest buses, and no more than this cost would pay for.
         day_cost, trip_cost = ascent.day_cost.min(), ascent.trip_cost.sum()
         most = min((tables.cost - trip_cost + 1e-6) // max(day_cost, 1e-9), len(self.problem.trips))
@@ -152,19 +151,6 @@ class _Planning:
 
     def _part(self, start: int, end: int) -> Callable[[float], None]:
         return lambda share: self.show(int(start + (end - start) * share))
-
-    def _require_buses(self, opening: str) -> None:
-        limits, depots = self.problem.limits, len(self.setting.timetable.depots)
-        for table, most in (
-            ("depots", limits[:depots].sum()),
-            ("vehicle_types", limits[depots:].sum()),
-        ):
-            if most < self.fewest:
-                raise InfeasibleError(
-                    f"{opening} timetable needs at least {self.fewest:,} buses, and the table of "
-                    f"{table} allows {most:,}. Raise its column 'vehicles'.",
-                    "capacity",
-                )
 
     def _side_by_side(self, *tasks: Callable[[], Any]) -> list[Any]:
         return self.crew.run(lambda task: task(), tasks)

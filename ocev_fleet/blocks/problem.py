@@ -27,8 +27,9 @@ COMMODITY = record(
     "type place electric depot_limit type_limit",
     "back_by day_cost km_cost kwh_per_km kwh_per_minute floor usable",
 )
-# `site` is a row of the calendar, or NONE. Unless it is `scarce`, nobody ever waits there.
-CHARGER = record("place site scarce", "")
+# `plugs` and `site` are rows of the calendar; `site` may be NONE. Unless a charger is `scarce`,
+# nobody ever waits there. One that can be throttled is listed again, with the same `plugs`.
+CHARGER = record("place plugs site scarce", "")
 
 
 @bundle
@@ -41,6 +42,7 @@ class BusProblem(NamedTuple):
     chargers: np.ndarray
     pieces: np.ndarray  # (types, chargers, pieces)
     watts: np.ndarray  # (types, chargers): the most that is drawn
+    kept: bool  # whether the blocks are the agency's own, whose times hold however tight
     layover: float
     opens: float  # nobody charges outside these minutes
     closes: float

@@ -1,4 +1,4 @@
-"""Trips that no bus can drive, even with the timetable to itself and all the time to charge."""
+"""What rules out any plan: too few buses, or a trip that no bus can drive even on its own."""
 
 from __future__ import annotations
 
@@ -82,6 +82,21 @@ class _Reach:
             middle = math.sqrt(low * high)
             low, high = (low, middle) if self.within(middle)[trip] else (middle, high)
         return math.ceil(10 * (low + self.commodity["floor"])) / 10
+
+
+def require_buses(setting: Setting, fewest: int, opening: str) -> None:
+    """Refuse limits on buses that leave fewer. The message begins with the `opening`."""
+    limits, depots = setting.problem.limits, len(setting.timetable.depots)
+    for table, most in (
+        ("depots", limits[:depots].sum()),
+        ("vehicle_types", limits[depots:].sum()),
+    ):
+        if most < fewest:
+            raise InfeasibleError(
+                f"{opening} timetable needs at least {fewest:,} buses, and the table of {table} "
+                f"allows {most:,}. Raise its column 'vehicles'.",
+                "capacity",
+            )
 
 
 def require_drivable_trips(setting: Setting) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter, defaultdict
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,41 @@ from ocev_fleet.common.times import DAY, clock
 SLACK = 1e-5  # minutes, kWh or kW
 Row = dict[str, Any]
 Use = tuple[float, float, float]  # from when, until when, and how much
+
+
+@dataclass
+class BusDay:
+    """What one bus has done so far. A diesel bus's kWh are NaN."""
+
+    vehicle: Any
+    kind: Row
+    depot: Row
+    trips: list[Row]
+    kwh: float  # in its battery
+    lowest_kwh: float
+    pull_out: float = math.inf
+    pull_in: float = math.inf
+    busy_minutes: float = 0.0  # driving or charging
+    km: float = 0.0
+    empty_km: float = 0.0
+    charged_kwh: float = 0.0
+    draws: list[tuple[Any, float, float, float]] = field(default_factory=list)  # charger, and a Use
+
+    def __str__(self) -> str:
+        return f"Bus {self.vehicle}"
+
+    @property
+    def slack_kwh(self) -> float:
+        """What rounding may lose, which grows with the size of the numbers."""
+        return SLACK * max(1.0, self.kind["battery_kwh"] / 1000)
+
+    def use(self, kwh: float, where: str) -> None:
+        self.kwh -= kwh
+        self.lowest_kwh = min(self.kwh, self.lowest_kwh)
+        # NaN is never below anything.
+        require(
+            not self.kwh < self.kind["floor_kwh"] - self.slack_kwh, f"{self} runs flat {where}."
+        )
 
 
 def require(holds: bool, problem: str) -> None:
@@ -33,8 +69,9 @@ class Replay:
         self.drives, self.layover = timetable.drives, timetable.layover_minutes
         ends = {"start": self.drives.origin, "finish": self.drives.destination}
         self.trips = _by("id", timetable.trips, **ends)
-        self.depots = _by("depot", timetable.depots, start=self.drives.depot)
-        self.chargers = _by("charger", timetable.chargers, start=self.drives.charger)
+        self.keep_blocks = timetable.keep_blocks
+        self.depots = _by("depot", timetable.wiring.depots, start=self.drives.depot)
+        self.chargers = _by("charger", timetable.wiring.chargers, start=self.drives.charger)
         self.types = _by("type", timetable.vehicle_types)
         self.curves, self.sites = (
             t.to_dict("records") for t in (timetable.curves, timetable.sites)
@@ -43,7 +80,7 @@ class Replay:
         self.buses: Counter[tuple[str, Any]] = Counter()
         self.plugs: dict[Any, list[Use]] = defaultdict(list)
         self.power: dict[Any, list[Use]] = defaultdict(list)  # by charger
-        self.homes: list[tuple[Any, Row, Row, float, float, float]] = []
+        self.days: list[BusDay] = []
 
     def run(self, assigned: pd.DataFrame, charged: pd.DataFrame) -> None:
         driven = Counter(assigned["id"])
@@ -52,85 +89,95 @@ class Replay:
             require(driven[name] == 1, f"Trip {name} is driven {driven[name]} times.")
         trips, stops = defaultdict(list), defaultdict(list)
         for row in assigned.to_dict("records"):
-            trips[row["vehicle"]].append(self.trips[row["id"]] | row)
+            trips[row["vehicle"]].append(row | self.trips[row["id"]])
         for row in charged.to_dict("records"):
             require(row["vehicle"] in trips, f"Bus {row['vehicle']} charges, but has no trips.")
             stops[row["vehicle"]].append(row)
         for vehicle, own in trips.items():
-            self.follow(vehicle, own, stops[vehicle])
+            self.days.append(self.follow(vehicle, own, stops[vehicle]))
+        for block, count in Counter(own[0]["block"] for own in trips.values()).items():
+            require(count == 1 or not self.keep_blocks, f"Block {block} is split among buses.")
 
-    def follow(self, vehicle: Any, trips: list[Row], stops: list[Row]) -> None:
-        """Adds to `homes` the bus, its type and depot, when it is out and back, and its charge."""
-        bus, out = f"Bus {vehicle}", math.inf
-        for column, known in (("type", self.types), ("depot", self.depots)):
+    def follow(self, vehicle: Any, trips: list[Row], stops: list[Row]) -> BusDay:
+        for column in ("type", "depot", "block") if self.keep_blocks else ("type", "depot"):
             names = {trip[column] for trip in trips}
-            require(len(names) == 1, f"{bus} has more than one {column}.")
-            require(names <= set(known), f"{bus} has the unknown {column} {trips[0][column]!r}.")
-            self.buses[column, trips[0][column]] += 1
+            require(len(names) == 1, f"Bus {vehicle} has more than one {column}.")
+        for column, known in (("type", self.types), ("depot", self.depots)):
+            name = trips[0][column]
+            require(name in known, f"Bus {vehicle} has the unknown {column} {name!r}.")
+            self.buses[column, name] += 1
         kind, depot = self.types[trips[0]["type"]], self.depots[trips[0]["depot"]]
+        trips = sorted(trips, key=lambda trip: (trip["depart"], trip["arrive"], trip["number"]))
+        bus = BusDay(vehicle, kind, depot, trips, kind["battery_kwh"], kind["battery_kwh"])
         events = [(t["depart"], t["arrive"], t["number"], t) for t in trips]
         events += [(s["start_minute"], s["end_minute"], -1, s) for s in stops]
-        place, time, kwh, km = depot["start"], -math.inf, kind["battery_kwh"], 0.0
+        place, time, may_charge = depot["start"], -math.inf, True
         ready = -math.inf  # for the next trip: after the last one, its layover and all drives
+        tight = self._tight(trips)
         for start, end, number, row in sorted(events, key=lambda event: event[:3]):
             is_trip = number >= 0
             what = f"trip {row['id']}" if is_trip else f"charger {row['charger']}"
             require(is_trip or row["charger"] in self.chargers, f"The timetable has no {what}.")
+            require(is_trip or may_charge, f"{bus} has no time for {what}, at {clock(start)}.")
             there = row["start"] if is_trip else self.chargers[row["charger"]]["start"]
-            minutes, kwh = self._drive(bus, what, kind, place, there, kwh)
-            out = start - minutes if out == math.inf else out
+            minutes = self._drive(bus, what, place, there)
+            bus.pull_out = start - minutes if time == -math.inf else bus.pull_out
             ready, late = ready + minutes, f"{bus} is not in time for {what}, at {clock(start)}."
-            require(max(time + minutes, ready if is_trip else time) <= start + SLACK, late)
+            in_time = max(time + minutes, ready if is_trip else time) <= start + SLACK
+            require(in_time or not may_charge, late)
+            bus.busy_minutes += min(minutes, start - time) + end - start
             if is_trip:
-                kwh = self._serve(bus, kind, row, kwh)
-                place, ready, km = row["finish"], end + self.layover, km + row["km"]
+                self._serve(bus, row)
+                place, ready, may_charge = row["finish"], end + self.layover, number not in tight
             else:
-                place, kwh = there, self._charge(bus, kind, row, kwh)
+                self._charge(bus, row)
+                place = there
             time = end
-        minutes, kwh = self._drive(bus, "its depot", kind, place, depot["start"], kwh)
-        home = f"{bus} is home at {clock(time + minutes)}, after {clock(depot['back_by'])}."
-        require(time + minutes <= depot["back_by"] + SLACK, home)
-        self.cost += kind["day_cost"] + kind["km_cost"] * km
-        self.homes.append((vehicle, kind, depot, out, time + minutes, kwh))
+        minutes = self._drive(bus, "its depot", place, depot["start"])
+        bus.pull_in, bus.busy_minutes = time + minutes, bus.busy_minutes + minutes
+        home = f"{bus} is home at {clock(bus.pull_in)}, after {clock(depot['back_by'])}."
+        require(bus.pull_in <= depot["back_by"] + SLACK, home)
+        self.cost += kind["day_cost"] + kind["km_cost"] * bus.km
+        self.empty_km += bus.empty_km
+        return bus
 
-    def _drive(
-        self, bus: str, what: str, kind: Row, start: int, end: int, kwh: float
-    ) -> tuple[float, float]:
-        """Returns the minutes, and the charge that is left."""
+    def _tight(self, trips: list[Row]) -> set[int]:
+        """The trips of a kept block after which the empty drive and the layover do not fit."""
+        return {
+            a["number"]
+            for a, b in (itertools.pairwise(trips) if self.keep_blocks else ())
+            if a["arrive"] + self.drives.minutes[a["finish"], b["start"]] + self.layover
+            > b["depart"] + 1e-9
+        }
+
+    def _drive(self, bus: BusDay, what: str, start: int, end: int) -> float:
+        """Returns the minutes."""
         minutes, km = float(self.drives.minutes[start, end]), float(self.drives.km[start, end])
         require(minutes < math.inf, f"{bus} has no way to {what}.")
-        self.empty_km, self.cost = self.empty_km + km, self.cost + kind["km_cost"] * km
-        kwh -= kind["kwh_per_km"] * km + kind["kwh_per_hour"] * minutes / 60
-        # A diesel bus's charge is NaN, which is never below anything.
-        require(not kwh < kind["floor_kwh"] - SLACK, f"{bus} runs flat on its way to {what}.")
-        return minutes, kwh
+        bus.km, bus.empty_km = bus.km + km, bus.empty_km + km
+        kwh = bus.kind["kwh_per_km"] * km + bus.kind["kwh_per_hour"] * minutes / 60
+        bus.use(kwh, f"on its way to {what}")
+        return minutes
 
-    def _serve(self, bus: str, kind: Row, trip: Row, kwh: float) -> float:
-        hours = (trip["arrive"] - trip["depart"]) / 60
-        usual = kind["kwh_per_km"] * trip["km"] + kind["kwh_per_hour"] * hours
-        left = kwh - (usual if math.isnan(trip["kwh"]) else trip["kwh"])
-        require(not left < kind["floor_kwh"] - SLACK, f"{bus} runs flat on trip {trip['id']}.")
-        for name, found in (("depart_kwh", kwh), ("arrive_kwh", left)):
+    def _serve(self, bus: BusDay, trip: Row) -> None:
+        hours, before = (trip["arrive"] - trip["depart"]) / 60, bus.kwh
+        usual = bus.kind["kwh_per_km"] * trip["km"] + bus.kind["kwh_per_hour"] * hours
+        bus.km += trip["km"]
+        bus.use(usual if math.isnan(trip["kwh"]) else trip["kwh"], f"on trip {trip['id']}")
+        for name, found in (("depart_kwh", before), ("arrive_kwh", bus.kwh)):
             stated = trip.get(name, math.nan)
             problem = f"Trip {trip['id']} gives {name} as {stated:.3f}, but it is {found:.3f}."
-            require(not abs(stated - found) > 1e-3, problem)
-        return left
+            require(not abs(stated - found) > 100 * bus.slack_kwh, problem)
 
-    def _charge(self, bus: str, kind: Row, stop: Row, kwh: float) -> float:
+    def _charge(self, bus: BusDay, stop: Row) -> None:
         """A stop that is longer than it need be draws as level a power as the curves allow."""
-        charger, start, end = (
-            self.chargers[stop["charger"]],
-            stop["start_minute"],
-            stop["end_minute"],
-        )
-        where, battery = (
-            f"{bus}, at charger {stop['charger']} from {clock(start)},",
-            kind["battery_kwh"],
-        )
+        charger, battery = self.chargers[stop["charger"]], bus.kind["battery_kwh"]
+        start, end, after = stop["start_minute"], stop["end_minute"], bus.kwh + stop["kwh"]
+        where = f"{bus}, at charger {stop['charger']} from {clock(start)},"
         require(not math.isnan(battery), f"{where} has no battery.")
         require(stop["kwh"] > 0 and end > start, f"{where} does not charge.")
-        require(kwh + stop["kwh"] <= battery + SLACK, f"{where} takes more than its battery holds.")
-        steps = self.steps(kind, charger, kwh, kwh + stop["kwh"])
+        require(after <= battery + bus.slack_kwh, f"{where} takes more than its battery holds.")
+        steps = self.steps(bus, charger, after)
 
         def minutes(most: float) -> float:
             return sum(60 * gain / min(kw, most) if kw else math.inf for gain, kw in steps)
@@ -147,11 +194,13 @@ class Replay:
         for gain, kw in steps:
             lasts = 60 * gain / min(kw, high)
             self.power[stop["charger"]].append((start, start + lasts, min(kw, high)))
+            bus.draws.append((stop["charger"], start, start + lasts, min(kw, high)))
             start += lasts
-        return kwh + stop["kwh"]
+        bus.kwh, bus.charged_kwh = after, bus.charged_kwh + stop["kwh"]
 
-    def steps(self, kind: Row, charger: Row, low: float, high: float) -> list[tuple[float, float]]:
-        """The kWh between two charges, in parts, each with the most kW that it can be had at."""
+    def steps(self, bus: BusDay, charger: Row, high: float) -> list[tuple[float, float]]:
+        """The kWh from a bus's charge up to `high`, in parts, each with its most kW."""
+        kind, low = bus.kind, bus.kwh
         curves = [
             sorted(
                 (r["from_percent"] * kind["battery_kwh"] / 100, r["kw"])
@@ -165,7 +214,7 @@ class Replay:
         for first, last in itertools.pairwise(bends):
             limits = [[kw for kwh, kw in curve if kwh <= first][-1:] for curve in curves]
             kw = min(charger["kw"], kind["max_kw"], *itertools.chain(*limits))
-            if kw or last - first > SLACK:
+            if kw or last - first > bus.slack_kwh:
                 steps.append((last - first, kw))
         return steps
 

@@ -24,7 +24,10 @@ class Setting:
     rows
         The row of the timetable's trips that each of the problem's is.
     chargers
-        Those that can be used. None has more kW than its site ever allows.
+        Those that can be used. None has more kW than its site ever allows. After them, each comes
+        again *throttled* to each lower limit of its site, for the stops while that limit holds.
+    plugs
+        How many each has. The throttled ones are left out, since they share them.
     shortest
         From place to place, the least km by way of any chargers.
     """
@@ -53,6 +56,7 @@ class Setting:
             chargers=chargers,
             pieces=pieces,
             watts=np.ceil(1000 * pieces["kw"].max(axis=2) - 1e-6).astype(np.int64),
+            kept=timetable.keep_blocks,
             layover=timetable.layover_minutes,
             opens=self._span[0],
             closes=self._span[1],
@@ -80,7 +84,7 @@ class Setting:
         return commodities[(limits[depot] > 0) & (limits[len(depots) + kind] > 0)]
 
     def _chargers(self, wanted: bool, most: int) -> np.ndarray:
-        table, sites = self.timetable.chargers, self.timetable.sites
+        table, sites = self.timetable.wiring.chargers.copy(), self.timetable.sites
         names = sorted(set(table["site"]) & set(sites["site"]))
         self.site_rows = [periods.watts(sites, name, *self._span) for name in names]
         highest = np.array([*(max(room) / 1000 for _, room in self.site_rows), np.inf])
@@ -90,12 +94,31 @@ class Setting:
             table["plugs"].clip(0, most),
         )
         kept = ((table["plugs"] > 0) & (table["kw"] > 0) & wanted).to_numpy()
-        self.chargers, site = table[kept].reset_index(drop=True), site[kept]
-        chargers = np.zeros(len(site), CHARGER)
-        chargers["place"] = self.timetable.drives.charger[kept]
-        chargers["site"] = np.where(site < 0, NONE, len(site) + site)
-        chargers["scarce"] = (self.chargers["plugs"] < most) | (site >= 0)
+        table = table.assign(place=self.timetable.drives.charger, site=site)[kept]
+        table, self.plugs = table.reset_index(drop=True), table["plugs"].to_numpy(int)
+        throttled = [
+            table.loc[[row]].assign(kw=kw)
+            for row, (own, highest) in enumerate(zip(table["site"], table["kw"], strict=True))
+            for kw in (self._lower_limits(own, highest) if own >= 0 else ())
+        ]
+        self.chargers = table = pd.concat([table, *throttled])
+        chargers, site = np.zeros(len(table), CHARGER), table["site"].to_numpy(int)
+        chargers["place"], chargers["plugs"] = table["place"], table.index
+        chargers["site"] = np.where(site < 0, NONE, len(self.plugs) + site)
+        chargers["scarce"] = (table["plugs"] < most) | (site >= 0)
         return chargers
+
+    def _lower_limits(self, site: int, kw: float) -> np.ndarray:
+        """Those of a site that are below this power. Of very many, a few that are evenly spread."""
+        limits = np.unique(self.site_rows[site][1]) / 1000
+        limits = limits[(limits > 0) & (limits < kw)]
+        count = min(len(limits), self.tuning.throttle_levels)
+        return limits[np.linspace(0, len(limits) - 1, count).round().astype(int)]
+
+    def agency_blocks(self) -> dict[str, np.ndarray]:
+        """The problem's trips, by the timetable's `block`."""
+        names = self.timetable.trips["block"].iloc[self.rows]
+        return names.groupby(names.to_numpy(), sort=False).indices
 
     def _drives(self, chargers: np.ndarray) -> np.ndarray:
         given = self.timetable.drives
@@ -109,7 +132,7 @@ class Setting:
 
     def calendar(self, bookings: int) -> Calendar:
         """An empty day: a row for each charger's plugs, and then for each site's watts."""
-        plugs = [([-np.inf, self._span[1]], [int(count), 0]) for count in self.chargers["plugs"]]
+        plugs = [([-np.inf, self._span[1]], [int(count), 0]) for count in self.plugs]
         return new_calendar(plugs + self.site_rows, bookings)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ocev.errors import ScenarioError
+from ocev.errors import ScenarioError, listed, warn
 from ocev.model.schema import LARGEST, Column, read_column
 from ocev.model.table import Hint, Required, Table
 from ocev.support import sizes
@@ -15,7 +15,7 @@ from ocev_fleet.common.tables import NAME, POSITIVE, finish, reference, shared_c
 from ocev_fleet.common.times import DAY
 
 MAX_TRIPS, MAX_CHARGERS, MAX_DAYS = 12_000, 200, 3
-NIGHT_KW = 100.0
+NIGHT_KW = 100.0  # of each bus's cable, at a depot with neither a `night_kw` nor a charger
 REQUIRED: dict[str, Required] = {
     "trips": [("depart", "departure"), ("arrive", "arrival"), "km"],
     "depots": [Hint(["place", "lon", "longitude", "lng"])],
@@ -88,7 +88,34 @@ def trips(table: Table, dates: Dates, notes: list[str]) -> pd.DataFrame:
     frame["route"], frame["block"] = table.ids("route"), table.ids("block")
     frame["kwh"] = read_column(table, "kwh", Column("real", np.nan))
     finish(table, list(frame.columns), notes)
+    frame.attrs = {name: table.attrs[name] for name in ["partial_blocks"] if name in table.attrs}
     return frame
+
+
+def overlaps(trips: pd.DataFrame) -> pd.DataFrame:
+    """The trips that leave before an earlier one of their block is over, which is `earlier`."""
+    own = trips[trips["block"] != ""].sort_values(["depart", "arrive"], kind="stable")
+    before = own[["id", "arrive"]].astype({"id": object}).groupby(own["block"]).shift()
+    return own.assign(earlier=before["id"])[own["depart"] < before["arrive"]]
+
+
+def require_whole_blocks(table: Table, trips: pd.DataFrame, notes: list[str]) -> None:
+    """For `keep_blocks`: one bus must be able to drive each block, and all trips be in one."""
+    if len(loose := trips["id"][trips["block"] == ""]):
+        raise ScenarioError(
+            f"{table.name}: keep_blocks needs a block for each trip, and {len(loose):,} have none: "
+            f"{listed(loose)}. Fill it in, or leave them out."
+        )
+    if len(late := overlaps(trips)):
+        first = late.iloc[0]
+        raise ScenarioError(
+            f"{table.name}: the trips {listed([first['earlier'], first['id']])} of block "
+            f"{first['block']!r} overlap, so one bus cannot drive both. Correct or leave out the "
+            f"blocks {listed(late['block'].unique())}."
+        )
+    if parts := sorted(set(trips.attrs.get("partial_blocks", ())) & set(trips["block"])):
+        problem = "are only parts of blocks, whose other trips were left out"
+        warn(f"{table.name}: {listed(parts)} {problem}.", notes)
 
 
 def depots(
@@ -103,7 +130,7 @@ def depots(
         problem = "is before the first trip. Write a time after midnight as in 25:10."
         table.refuse(np.ones(len(table), bool), "back_by", problem)
     frame["back_by"] = np.where(np.isnan(back_by), np.inf, back_by)
-    frame["night_kw"] = read_column(table, "night_kw", Column("real", NIGHT_KW, 1e-6))
+    frame["night_kw"] = read_column(table, "night_kw", Column("real", np.nan, 1e-6))
     frame = frame.assign(**shared_columns(table, {c: known[c] for c in ("site", "tariff")}))
     finish(table, list(frame.columns), notes)
     return frame

@@ -19,20 +19,21 @@ from ocev_fleet.blocks import tables
 from ocev_fleet.blocks.drives import Drives, NamedPlaces
 from ocev_fleet.blocks.gtfs.feed import is_feed
 from ocev_fleet.blocks.gtfs.trips import read_gtfs
+from ocev_fleet.blocks.wiring import Wiring, wire
 from ocev_fleet.common import tables as shared
 from ocev_fleet.common import times
 from ocev_fleet.common.dates import Dates
 from ocev_fleet.common.supply import TIMES, SupplyTables, dated_again
 from ocev_fleet.places.network import Network, checked
 
-FORMAT = 1
-SETTINGS = ("layover_minutes", "detour", "empty_kmh")
+FORMAT = 2
+SETTINGS = ("layover_minutes", "detour", "empty_kmh", "keep_blocks")
 _TIMETABLE = Bundle(
     kind="timetable",
     version=FORMAT,
     tables=tables.REQUIRED,
     needed=("depots", "vehicle_types"),
-    settings=dict.fromkeys(SETTINGS, float) | {"date": str},
+    settings=dict.fromkeys(SETTINGS, float) | {"format": int, "date": str, "keep_blocks": bool},
     may_be_blank=["chargers", "deadheads", "curves", "sites", "tariffs"],
 )
 _TIMES = {"trips": ["depart", "arrive"], "depots": ["back_by"]} | TIMES
@@ -52,14 +53,19 @@ class Timetable(Frozen, Summarised):
         A bus stands at least so long between two trips.
     detour, empty_kmh
         Failing both, an empty drive is so many times the great circle, at this speed.
+    keep_blocks
+        Whether each value of the trips' `block` is one bus, whose times hold however tight.
+        Only its type, its depot and its charging are then planned.
     """
 
     network: Network | None
     layover_minutes: float
     detour: float
     empty_kmh: float
+    keep_blocks: bool
     notes: tuple[str, ...]
     drives: Drives
+    wiring: Wiring
     _dated: dict[str, Any]
 
     trips: pd.DataFrame = table_copy("trips")
@@ -86,6 +92,7 @@ class Timetable(Frozen, Summarised):
         tariffs: Any = None,
         detour: float = 1.3,
         empty_kmh: float = 30,
+        keep_blocks: bool = False,
     ) -> None:
         notes: list[str] = []
         network = None if network is None else checked(network, notes)
@@ -105,28 +112,37 @@ class Timetable(Frozen, Summarised):
         read |= {"depots": homes, "vehicle_types": types, "chargers": plugs}
         read["deadheads"] = tables.deadheads(given["deadheads"], notes)
         supply.check_use("curve", plugs["curve"], types["curve"])
-        homes_sites = [*homes["site"], *homes["depot"].astype(str)] * bool(len(plugs))
-        supply.check_use("site", plugs["site"], homes_sites, when=" during the day")
-        lone = supply.known["tariff"] if supply.known["tariff"].nunique() == 1 else ()
-        supply.check_use("tariff", plugs["tariff"], homes["tariff"], lone)
-        supply.check_limits(plugs["site"], plugs["plugs"] * plugs["kw"])
         supply.check_prices()
+        if keep_blocks not in (True, False):
+            raise ScenarioError(f"keep_blocks must be true or false, not {keep_blocks!r}.")
+        if keep_blocks:
+            tables.require_whole_blocks(given["trips"], read["trips"], notes)
         dates.stamp(read)
         detour = schema.number("detour", detour, above=True)
         empty_kmh = schema.number("empty_kmh", empty_kmh, above=True)
         drives = NamedPlaces(given, read).drives(network, detour, empty_kmh, notes)
         for array in drives:
             array.flags.writeable = False
+        wiring = wire(read, drives)
+        for kind in ("site", "tariff"):
+            supply.check_use(kind, wiring.depots[kind], wiring.chargers[kind])
+        supply.check_limits(wiring.chargers["site"], plugs["plugs"] * plugs["kw"])
         vars(self).update(
             network=network,
             layover_minutes=schema.number("layover_minutes", layover_minutes),
             detour=detour,
             empty_kmh=empty_kmh,
             notes=tuple(notes),
+            keep_blocks=bool(keep_blocks),
             drives=drives,
+            wiring=wiring,
             _tables=read,
             _dated=supply.dated,
         )
+
+    @property
+    def has_depot_chargers(self) -> bool:
+        return bool((self.wiring.chargers["depot"] >= 0).any())
 
     def replace(self, **changed: Any) -> Timetable:
         """A copy with other tables or settings, as in ``timetable.replace(chargers=None)``."""
@@ -161,6 +177,7 @@ class Timetable(Frozen, Summarised):
             "types of bus": listed(self._tables["vehicle_types"]["type"]),
             "chargers": f"{len(chargers):,}",
             "plugs": plugs,
+            **({"blocks kept": f"{trips['block'].nunique():,}"} if self.keep_blocks else {}),
             **{f"note {number}": note for number, note in enumerate(self.notes, 1)},
         }
 
@@ -206,6 +223,22 @@ def read_timetable(
     In place of the trips, the folder may hold a GTFS feed. Its `date` is the one given here, or
     else in timetable.toml, or else a typical weekday.
     """
+    return from_arguments(read_arguments(path, date, encoding), network)
+
+
+def from_arguments(arguments: dict[str, Any], network: Network | None) -> Timetable:
+    """Format 1 wrote the default of `night_kw` as if given, but let a charger override it."""
+    version = arguments.pop("format", FORMAT)
+    timetable = Timetable(**arguments, network=network)
+    depots = timetable.depots
+    has_charger = depots.index.isin(timetable.wiring.chargers["depot"])
+    if version == 1 and (unmeant := has_charger & (depots["night_kw"] == tables.NIGHT_KW)).any():
+        return timetable.replace(depots=depots.assign(night_kw=depots["night_kw"].mask(unmeant)))
+    return timetable
+
+
+def read_arguments(path: PathLike, date: Any, encoding: str | None) -> dict[str, Any]:
+    """A folder's tables and settings, for `from_arguments`."""
     feed = feed_in(path)
     others = {name: own for name, own in _TIMETABLE.tables.items() if name != "trips"}
     changed: dict[str, Any] = (
@@ -218,4 +251,4 @@ def read_timetable(
         arguments["trips"] = read_gtfs(feed, date or stated, encoding=encoding)
     elif date is not None:
         raise ScenarioError(f"{path} has a table of trips and no feed, so it takes no date.")
-    return Timetable(**arguments, network=network)
+    return arguments

@@ -111,6 +111,14 @@ class Tuning:
     stuck_repair: float = 0.99
     most_reheat: float = 8
 
+    # The agency's own blocks take this share of the work, in so many coolings. The unit of their
+    # temperatures is the most that a block can save by its choice of type and depot, and that of
+    # their penalties is the same for a whole battery of violation.
+    kept_share: float = 0.05
+    kept_coolings: int = 4
+    kept_temperatures: tuple[float, float] = (0.2, 1e-4)
+    kept_penalties: tuple[float, float] = (3.0, 300.0)
+
     # Its moves.
     odds: Odds = Odds()  # noqa: RUF009 (it is immutable)
     # The trips that count as near after each. A minute's drive weighs as so many of waiting.
@@ -118,6 +126,10 @@ class Tuning:
     drive_weight: float = 4
     # The partial charging plans kept for a block. With fewer, the best may be lost.
     labels: int = 12
+    # The same for the agency's own blocks, where a lost one could cost a block its electric bus.
+    kept_labels: int = 48
+    # The most powers to which a charger is throttled. Each is as slow as one more charger.
+    throttle_levels: int = 6
     # A link may go by two chargers while trips × chargers² is at most this.
     two_charger_size: int = 2000
 

@@ -6,20 +6,27 @@ import argparse
 from typing import Any
 
 from ocev.errors import ScenarioError
-from ocev.support.files import replacing, together, write_text
+from ocev.support.files import as_path, replacing, together, write_text
 from ocev_fleet.blocks import agency
 from ocev_fleet.blocks.blocks import output_folder
 from ocev_fleet.blocks.gtfs.trips import read_gtfs
 from ocev_fleet.blocks.inputs import one_depot
 from ocev_fleet.blocks.planner import plan_blocks
-from ocev_fleet.blocks.timetable import Timetable, feed_in, is_timetable, read_timetable
+from ocev_fleet.blocks.timetable import (
+    Timetable,
+    feed_in,
+    from_arguments,
+    is_timetable,
+    read_arguments,
+)
 from ocev_fleet.cli import power
 from ocev_fleet.places.formats.detect import read_network
 from ocev_fleet.plots.blocks import block_chart
 from ocev_fleet.power.planner import plan_power
 
 _NEEDED = ("depot", "battery_kwh", "kwh_per_km")
-_OF_A_FEED = (*_NEEDED, "floor_kwh", "night_kw", "charger", "routes", "agency", "route_types")
+_AMOUNTS = ("floor_kwh", "kwh_per_hour", "depot_plugs")
+_OF_A_FEED = (*_NEEDED, *_AMOUNTS, "night_kw", "charger", "routes", "agency", "route_types")
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +34,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("feed", metavar="FEED", help="a GTFS zip or folder, or a timetable's folder or workbook")
     add("--output", required=True, metavar="DIR", help="gets the tables, two charts and trips.txt")
     add("--date", help="as in 2030-05-01 (default: a typical weekday)")
+    add("--keep-blocks", action="store_true", help="find which of the agency's can go electric")
     add("--layover-minutes", type=float, metavar="N", help="the least stand between two trips")
     add("--network", metavar="PATH", help="the streets of empty drives: TNTP, GMNS or GraphML")
     add("--encoding", help="the code page of files that are not Unicode")
@@ -38,7 +46,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--battery-kwh", type=float, metavar="KWH")
     add("--kwh-per-km", type=float, metavar="KWH")
     add("--floor-kwh", type=float, metavar="KWH", help="no battery goes below this (default: 0)")
-    add("--night-kw", type=float, metavar="KW", help="of each plug at the depot (default: 100)")
+    add("--kwh-per-hour", type=float, metavar="KWH", help="such as for heating, while driving")
+    add("--night-kw", type=float, metavar="KW", help="of a cable for each bus at the depot")
+    add("--depot-plugs", type=int, metavar="N", help="so many of those may be used during the day")
     add("--charger", type=_numbers, action="append", metavar="LON,LAT,PLUGS,KW", help="repeatable")
     add("--routes", type=_names, metavar="A,B", help="only these ids or names")
     add("--agency", metavar="NAME", help="only this id or name")
@@ -68,36 +78,40 @@ def _read(options: argparse.Namespace) -> tuple[Timetable, Any]:
     if is_timetable(feed):
         if unused := [name for name in _OF_A_FEED if getattr(options, name) is not None]:
             raise ScenarioError(f"{feed} has tables of its own, and so takes no {flags(unused)}.")
-        timetable = read_timetable(feed, network, date=options.date, encoding=options.encoding)
-        changed = timetable if layover is None else timetable.replace(layover_minutes=layover)
-        return changed, feed_in(feed)
+        given = read_arguments(feed, options.date, options.encoding) | power.given_tables(options)
+        options.keep_blocks |= given.pop("keep_blocks", False)
+        given |= {} if layover is None else {"layover_minutes": layover}
+        return from_arguments(given, network), feed_in(feed)
     chosen = {name: getattr(options, name) for name in ("routes", "agency", "route_types")}
     trips = read_gtfs(feed, options.date, **chosen, encoding=options.encoding)
     if lacking := [name for name in _NEEDED if getattr(options, name) is None]:
         raise ScenarioError(f"A feed says nothing of depots or buses. Give {flags(lacking)}.")
-    given: dict[str, Any] = {
-        name: getattr(options, name) or 0 for name in (*_NEEDED, "floor_kwh", "layover_minutes")
-    }
+    given = {name: getattr(options, name) or 0 for name in (*_NEEDED, *_AMOUNTS, "layover_minutes")}
     given |= {"chargers": options.charger or (), "night_kw": options.night_kw}
-    return one_depot(trips, **given, network=network), feed
+    return one_depot(trips, **given, **power.given_tables(options), network=network), feed
 
 
 def _run(options: argparse.Namespace) -> int:
 
     output = output_folder(options.output)
     timetable, feed = _read(options)
-    if more := power.given_tables(options):
-        timetable = timetable.replace(**more)
+    if options.keep_blocks:
+        timetable, feed = agency.as_kept(timetable), None  # its trips.txt stays as it is
     output.mkdir(parents=True, exist_ok=True)
     print(timetable, flush=True)
     blocks = plan_blocks(timetable, options.seed, effort=options.effort, progress=True)
-    print(blocks, agency.verdict(timetable), sep="\n")
+    print(blocks)
+    if options.depot and not timetable.has_depot_chargers:
+        print("To let buses use the night's cables during the day too, add --depot-plugs N.")
+    print(agency.outcome(blocks) if options.keep_blocks else agency.verdict(timetable))
     night = plan_power(blocks)
     text, runs = agency.new_trips_txt(feed, blocks, options.encoding) if feed else ("", 0)
     with together():
         blocks.write(output)
         power.store(night, output)
-        if options.depot:  # the flags as tables, to edit and to run again
+        # What the flags made of the input, as tables to edit and to run again.
+        is_input = as_path(options.feed).resolve() == (output / "timetable").resolve()
+        if (options.depot or options.keep_blocks) and not is_input:
             timetable.write(output / "timetable")
         if feed:
             write_text(output / "trips.txt", text)
@@ -110,4 +124,5 @@ def _run(options: argparse.Namespace) -> int:
         )
     print(night)
     print(f"The blocks have passed their check, and are in {output}.")
+    power.tell_of_shortfall(night)
     return 0

@@ -44,6 +44,16 @@ def store(power: Power, output: Path) -> None:
         site_load(power).savefig(scratch, dpi=120, metadata={"Software": None})
 
 
+def tell_of_shortfall(power: Power) -> None:
+    """As a command's last line."""
+    if len(power.short):
+        print(
+            f"The fleet cannot be refilled: {power.short['vehicle'].nunique():,} of its vehicles "
+            f"leave {power.unmet_kwh:,.1f} kWh short in all, by "
+            f"{' and by '.join(power.short['reason'].unique())}."
+        )
+
+
 def _run(options: argparse.Namespace) -> int:
 
     power = plan_power(**find_tables(options.stays, options.encoding) | given_tables(options))
@@ -51,4 +61,5 @@ def _run(options: argparse.Namespace) -> int:
     if options.output:
         store(power, as_path(options.output))
         print(f"The draws and a chart of the load are in {options.output}.")
+    tell_of_shortfall(power)
     return 0

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ocev.plots.style import BLACK, BLUE, RED, SKY, panels, plain, styled
+from ocev.plots.style import BLACK, BLUE, GREEN, RED, SKY, panels, plain, styled
 from ocev_fleet.common import periods
 from ocev_fleet.common.times import DAY, clock
 from ocev_fleet.day import reports
@@ -56,7 +56,11 @@ class _Panels:
             ax.set_xlabel("time of day" * (ax is self.named[-1][0]))
         figure: Any = self.named[0][0].figure
         if self.keys:
-            figure.legend(handles=list(self.keys.values()), loc="outside lower center", ncols=6)
+            figure.legend(
+                handles=list(self.keys.values()),
+                loc="outside lower center",
+                ncols=6 if len(self.keys) < 7 else 4,
+            )
         return figure
 
 
@@ -103,8 +107,10 @@ def site_load(
         )
         start, end = load.index[0], load["end_minute"].iloc[-1]
         shown.stairs(ax, load["kw"] + load["other_kw"], end, "planned", fill=True, color=SKY)
-        if load["other_kw"].any():
-            shown.stairs(ax, load["other_kw"], end, "other load", fill=True, color="0.75")
+        if load["stops_kw"].any():
+            shown.stairs(ax, load["other_kw"], end, "stops by day", fill=True, color=GREEN)
+        if ((base := load["other_kw"] - load["stops_kw"]) > 1e-6).any():
+            shown.stairs(ax, base, end, "other load", fill=True, color="0.75")
         shown.stairs(ax, other["kw"] + other["other_kw"], end, "on arrival", color=BLUE)
         least = pd.Series([table["least_limit_kw"][name]], [start])
         shown.stairs(ax, least, end, "least connection", color=BLACK, ls=":")

@@ -26,21 +26,25 @@ class Power(Summarised):
     short
         The stays that fall short, each with its unmet_kwh and the reason.
     load
-        site, start_minute, end_minute, kw, other_kw, limit_kw, price_per_kwh, over 24 hours or
-        more. `kw` is the stays', and the price is the mean of the site's tariffs.
+        site, start_minute, end_minute, kw, other_kw, limit_kw, price_per_kwh, stops_kw, over 24
+        hours or more. `kw` is the stays', and the price is the mean of the site's tariffs. For bus
+        blocks, `other_kw` includes `stops_kw`, which is their charging during the day.
+    notes
+        What the plan assumes, or cannot keep to.
     """
 
     stays: pd.DataFrame
     draw: pd.DataFrame
     short: pd.DataFrame
     load: pd.DataFrame
+    notes: tuple[str, ...] = ()
     _sites: pd.DataFrame
     _parts: Sequence[Any]
     _plain: Power | None
 
     @property
     def bill(self) -> float:
-        """The stays' energy, plus each site's demand charge on its peak."""
+        """The energy of the stays and of blocks' stops, plus each site's demand charge."""
         return float(self._sites["energy_cost"].sum() + self._sites["demand_cost"].sum())
 
     @property
@@ -53,8 +57,14 @@ class Power(Summarised):
         return float(self.short["unmet_kwh"].sum())
 
     @property
+    def stops_kwh(self) -> float:
+        """What bus blocks charge during the day."""
+        stops = [part.stops for part in self._parts]
+        return float(sum((s["kw"] * (s["end"] - s["start"])).sum() for s in stops) / 60)
+
+    @property
     def on_arrival(self) -> Power:
-        """Had each vehicle drawn its `max_kw` from its arrival on, whatever the site's limit."""
+        """Had each vehicle drawn its `max_kw` from its arrival on, whatever the limits."""
         return self._plain or self
 
     @property
@@ -79,14 +89,20 @@ class Power(Summarised):
             f"{kw:,.1f} kW" + f" at {name}" * (len(sites) > 1 and name != "")
             for name, kw in sites[["site", "least_limit_kw"]].head(8).to_numpy()
         ]
-        facts = {
-            "stays": f"{len(self.stays):,}, which take {sites['kwh'].sum():,.0f} kWh",
-            "least connection": ", ".join(least) + ", ..." * (len(sites) > 8) or "none",
-            "peak": f"{self.peak_kw:,.1f} kW; {plain.peak_kw:,.1f} if each charges on arrival",
-        }
+        kwh, by_day = sites["kwh"].sum(), self.stops_kwh
+        facts = {"stays": f"{len(self.stays):,}, which take {kwh - by_day:,.0f} kWh"}
+        if by_day:
+            facts["stops during the day"] = f"{by_day:,.0f} kWh"
+        facts["least connection"] = ", ".join(least) + ", ..." * (len(sites) > 8) or "none"
+        is_equal = plain.unmet_kwh > self.unmet_kwh - 1e-3  # or the two buy different amounts
+        facts["peak"] = f"{self.peak_kw:,.1f} kW; {plain.peak_kw:,.1f} if each charges on arrival"
         if self.bill or plain.bill:
-            facts["bill"] = f"{amount(self.bill)}; {amount(plain.bill)} if each charges on arrival"
+            rival = f"; {amount(plain.bill)} if each charges on arrival" if is_equal else ""
+            lacking = (
+                f", without the {self.unmet_kwh:,.0f} kWh that are short" if len(self.short) else ""
+            )
+            facts["bill"] = amount(self.bill) + lacking + rival
         for reason, own in self.short.groupby("reason"):
             who = listed(own["vehicle"].unique())
             facts[f"short, by {reason}"] = f"{own['unmet_kwh'].sum():,.1f} kWh, of {who}"
-        return facts
+        return facts | {f"note {number}": note for number, note in enumerate(self.notes, 1)}

@@ -35,6 +35,8 @@ class Site(NamedTuple):
     kwh: np.ndarray
     max_kw: np.ndarray
     tariff: np.ndarray
+    group: np.ndarray  # by stay: the plugs that it shares
+    group_kw: np.ndarray  # by group and interval; infinite for those with cables of their own
 
 
 class Arcs:
@@ -52,15 +54,18 @@ class Arcs:
     def by_interval(self, kwh: np.ndarray) -> np.ndarray:
         return np.bincount(self.interval, kwh, len(self.site.hours))
 
-    def by_stay(self, kwh: np.ndarray) -> np.ndarray:
-        return np.bincount(self.stay, kwh, len(self.site.kwh))
+    def by_group(self, kwh: np.ndarray) -> np.ndarray:
+        """And by interval."""
+        shape = self.site.group_kw.shape
+        at = np.ravel_multi_index((self.site.group[self.stay], self.interval), shape)
+        return np.bincount(at, kwh, np.prod(shape)).reshape(shape)
 
     def solve(self, peak_only: bool = False) -> np.ndarray:
         """By arc: least unmet energy, then least bill, then lowest peak, then earliest charging."""
         site = self.site
         alike = _labels(*site.prices * (not peak_only))
         hours = np.cumsum(site.hours) - site.hours
-        is_small = len(self.stay) <= _WHOLE
+        is_small = len(self.stay) <= _WHOLE or len(site.group_kw) > 1  # the flow knows no groups
         cells = _labels(alike, hours if is_small else _CELLS * hours // site.hours.sum())
         while True:
             kwh, room = self._pooled(cells, peak_only)
@@ -78,16 +83,17 @@ class Arcs:
         pairs, pair = _pairs(self.stay, cells[self.interval], count)
         (stay, cell), most = divmod(pairs, count), np.bincount(pair, self.most)
         stays, intervals = np.arange(len(site.kwh)), np.arange(len(site.hours))
-        room = np.minimum(
-            site.hours * np.maximum(site.limit - site.base, 0), self.by_interval(self.most)
-        )
+        by_group = np.minimum(self.by_group(self.most), site.hours * site.group_kw)
+        room = np.minimum(site.hours * np.maximum(site.limit - site.base, 0), by_group.sum(axis=0))
         kwh, unmet = program.variables(0 * most, most), program.variables(0.0 * stays)
         kw, peak = program.variables(0 * room, room / site.hours), program.variables([0.0])
         program.at_most(site.kwh, (stay, kwh, 1), (stays, unmet, 1), lower=site.kwh)
         program.at_most(np.zeros(count), (cell, kwh, 1), (cells, kw, -site.hours), lower=0)
         program.at_most(-site.base, (intervals, kw, 1), (intervals, peak, -1))
-
         one = np.unique(cells, return_index=True)[1]
+        if len(by_group) > 1:  # then each interval is a cell
+            program.at_most(by_group[:, one].ravel(), (site.group[stay] * count + cell, kwh, 1))
+
         prices = site.prices[site.tariff[stay], one[cell]]
         spread, middles = np.ptp(site.prices) or 1, np.cumsum(site.hours) - site.hours / 2
         aims: list[Any] = [

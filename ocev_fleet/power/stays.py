@@ -25,7 +25,8 @@ from ocev_fleet.common.times import DAY, MAX_DAYS
 
 MAX_STAYS = 20_000
 REQUIRED: Required = [("arrive", "arrival"), ("leave", "depart", "departure"), "kwh", "max_kw"]
-LOADS = ["site", "start", "end", "kw"]
+STAYS = ["vehicle", "arrive", "leave", "kwh", "max_kw", "site", "tariff"]
+STOPS = ["start", "end", "kw", "site", "tariff", "plugs"]
 _STAYS = Bundle(
     kind="power",
     version=1,
@@ -38,11 +39,28 @@ _STAYS = Bundle(
 
 @dataclass(frozen=True)
 class Demand:
-    stays: pd.DataFrame  # vehicle, arrive, leave, kwh, max_kw, site, tariff
+    """All that is to be charged.
+
+    Attributes
+    ----------
+    stays
+        The columns `STAYS`; `most_kwh`, past which a curve gives no more; and `plugs`.
+    period
+        The minutes after which it all repeats, or 0.
+    stops
+        Charging whose times are fixed already, with the columns `STOPS`.
+    shared_kw
+        The power of each group of plugs that is shared. The column `plugs` names a stay's or a
+        stop's group, and is empty where it has a cable of its own.
+    """
+
+    stays: pd.DataFrame
     sites: pd.DataFrame
     tariffs: pd.DataFrame
-    period: float  # the minutes after which it all repeats, or 0
-    loads: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=LOADS))  # fixed ones
+    period: float
+    stops: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=STOPS))
+    shared_kw: dict[str, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
 
 class Fleet(ABC):
@@ -106,6 +124,7 @@ def read_demand(stays: Any, sites: Any, tariffs: Any) -> Demand:
     supply.check_limits(frame["site"], frame["max_kw"])
     tables.finish(table, list(frame.columns), notes)
     repeats = overnight.any() and not dated.any() and (leave - arrive).max() <= DAY > arrive.max()
+    frame = frame.assign(most_kwh=frame["kwh"], plugs="")
     return Demand(frame, supply.frames["sites"], supply.frames["tariffs"], DAY * repeats)
 
 

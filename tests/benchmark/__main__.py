@@ -34,6 +34,7 @@ SECTIONS = {
     "peers": days.peers,
     "siting": days.siting,
     "blocks": buses.feeds,
+    "kept": buses.kept,
     "wen": buses.wen,
     "power": power.nights,
 }

@@ -11,6 +11,7 @@ from days import SHARED
 from timing import against_reference
 
 import ocev_fleet
+from ocev_fleet.blocks import agency
 
 sys.path.append(str(Path(__file__).parents[1] / "fleet"))
 import real_timetables
@@ -119,6 +120,27 @@ def feeds():
             }
             rows.append(row)
             print(*row.values(), sep=" | ", file=sys.stderr, flush=True)
+    return rows
+
+
+def kept():
+    if not (SHARED / "timetables").is_dir():
+        return [{"Feed": "OCEV_DATA has no timetables/"}]
+    rows = []
+    for feed in ("barrie", "lanta", "hart"):
+        for case in ("night", "depot", "termini"):
+            timetable = agency.as_kept(real_timetables.read(SHARED, feed, case)[0])
+            units, blocks = _plan(timetable)
+            buses, battery = blocks.summary, timetable.vehicle_types["battery_kwh"].max()
+            row = {
+                "Feed": f"{feed}, {len(buses)} blocks" * (case == "night"),
+                "Case": case,
+                "Go electric": buses["kwh"].notna().sum(),
+                "Were plugs no limit": (buses["battery_needed_kwh"] <= battery).sum(),
+                "Reference iterations": f"{units:.1f}",
+                "Target": _target(("10 iterations", units <= 10)),
+            }
+            rows.append(row)
     return rows
 
 

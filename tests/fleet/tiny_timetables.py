@@ -151,7 +151,7 @@ class Exhaustive:
                 return
             charged = min(charged + self.chargers[charger]["kw"] * (end - start) / 60, so_far)
         if not used - charged > room + 1e-9:
-            cost = 1000 + kind["km_cost"] * km
+            cost = kind.get("day_cost", 1000) + kind["km_cost"] * km
             yield {"depot": depot, "kind": kind, "cost": cost, "visits": visits, "used": used}
 
     def _extend(self, left, routes, cost):
@@ -197,3 +197,53 @@ class Exhaustive:
             rows.append((-gained(bus, len(visits)), rooms[bus] - routes[bus]["used"]))
         matrix, limits = zip(*rows, strict=True)
         return linprog(np.zeros(len(parts)), np.array(matrix, float), limits).status == 0
+
+
+def seeded_blocks(seed):
+    """Four blocks of three trips, which compete for one or two plugs. Some times are tight."""
+    random, rows = np.random.default_rng(seed), []
+    for block in "wxyz":
+        time, place = 360 + random.integers(20), "A"
+        for _ in range(3):
+            origin, end = random.choice([place, "A"]), random.choice(["A", "B"], p=[0.7, 0.3])
+            rows.append((block, origin, end, time, time + 30, random.integers(13, 24)))
+            time, place = time + 30 + random.choice([2, 10, 15, 25]), end
+    ways = [(a, b, *random.integers(2, (7, 4))) for a, b in itertools.permutations("ABD", 2)]
+    types = {"type": ["e", "diesel"], "battery_kwh": [44, np.nan], "day_cost": [1000, 1500]}
+    types |= {"floor_kwh": 4, "kwh_per_km": 1, "kwh_per_hour": 0, "km_cost": 1}
+    places = ["A", "B"][: random.integers(1, 3)]
+    return {
+        "trips": pd.DataFrame(
+            rows, columns=["block", "origin", "destination", "depart", "arrive", "km"]
+        ),
+        "depots": frame({"place": "D", "vehicles": 9, "back_by": np.inf}),
+        "vehicle_types": frame(types | {"vehicles": [random.choice([2, 4, 4]), 4]}),
+        "chargers": frame({"place": places, "plugs": 1, "kw": random.choice([45, 60, 90])}),
+        "deadheads": pd.DataFrame(ways, columns=["from", "to", "minutes", "km"]),
+        "layover_minutes": int(random.choice([0, 4])),
+    }
+
+
+class ExhaustiveKept(Exhaustive):
+    """The same search, over the agency's blocks alone."""
+
+    def __init__(self, trips, depots, vehicle_types, chargers, deadheads, layover_minutes):
+        trips = trips.sort_values(["depart", "arrive"], kind="stable")
+        self.trips, self.layover = trips.to_dict("records"), layover_minutes
+        self.depots, self.types = depots.to_dict("records"), vehicle_types.to_dict("records")
+        self.chargers = chargers.to_dict("records")
+        self.ways = {(a, b): (minutes, km) for a, b, minutes, km in deadheads.to_numpy()}
+        blocks = [tuple(rows) for rows in trips.groupby("block").indices.values()]
+        self.routes = {own: sorted(self._routes(own), key=lambda r: r["cost"]) for own in blocks}
+        self.least = {
+            frozenset(itertools.chain(*some)): sum(self.routes[own][0]["cost"] for own in some)
+            for size in range(len(blocks) + 1)
+            for some in itertools.combinations(blocks, size)
+        }
+        self.cost, self.unhindered = math.inf, self.least[frozenset(range(len(trips)))]
+        self._extend(frozenset(range(len(trips))), [], 0)
+
+    def _ways(self, kind, start, end, layover):
+        leg = self.ways.get((start[0], end[0]), (0, 0))
+        is_tight = start[1] + leg[0] + layover > end[1]
+        return [([leg], None)] if is_tight else super()._ways(kind, start, end, layover)

@@ -25,7 +25,8 @@ class Stations:
     """
 
     def __init__(self, setting: Setting) -> None:
-        p, self._places = setting.problem, setting.problem.chargers["place"]
+        p, unthrottled = setting.problem, slice(len(setting.plugs))
+        self._places = p.chargers["place"][unthrottled]
         near = p.drives["minutes"][np.ix_(self._places, self._places)] < SLOT
         self.count: int
         self.count, station = csgraph.connected_components(near, False) if len(near) else (0, near)
@@ -34,7 +35,7 @@ class Stations:
         self.times = SLOT * np.arange(first, last + 1)
         self.slots = len(self.times) - 1
         self.capacity = np.zeros((self.count, self.slots))
-        kw = setting.chargers["plugs"].to_numpy() * p.watts.max(axis=0) / 1000
+        kw = setting.plugs * p.watts.max(axis=0)[unthrottled] / 1000
         for number, members in enumerate(self._members):
             for site in np.unique(p.chargers["site"][members]):
                 own = kw[members[p.chargers["site"][members] == site]].sum()

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ocev.errors import InfeasibleError
 from ocev.support.threads import Crew
 from ocev_fleet.blocks.problem import NO_WAY, Block
 from ocev_fleet.blocks.search.chain import Chain, successors
@@ -68,6 +69,37 @@ class Annealing:
             self._save_km(max(self._work - self._done, least))
         if self.best.own["stops"].any():
             self._save_stops()
+
+    def keep(self, blocks: Sequence[Block], enough: float, at_stake: float) -> None:
+        """For blocks that keep their trips: anneal only their commodities and their charging.
+
+        `at_stake` is the most that one block's choice of commodity can change the cost.
+        """
+        tuning, usable = self._tuning, self._chains[0].problem.commodities["usable"].max()
+        self.repair(blocks, 0)
+        at_stake = max(at_stake, self._short_km * self._km_worth)
+        units = at_stake / (self._short_km * self._km_worth), at_stake / usable / self._kwh_worth
+        first, last = zip(tuning.kept_temperatures, tuning.kept_penalties, strict=True)
+        schedule = [*np.geomspace(first, last, tuning.repair_steps) * units, (0.0, _HARD)]
+        self._work *= tuning.kept_share
+        work = self._work / tuning.kept_coolings / len(schedule)
+        for temperature, penalty in schedule * tuning.kept_coolings:
+            if self.cost <= enough:
+                break
+            self._step(temperature, [penalty] * _CHAINS, work, may_add=False)
+            self._note_best()
+        if self.best is not None and self.best.own["stops"].any():
+            self._save_stops()
+
+    def result(self) -> Roster:
+        if self.best is None:
+            raise InfeasibleError(
+                "No plan was found that keeps within the batteries, the plugs and the limits on "
+                "buses. That none exists is not proven: try more effort, or another seed.",
+                "whole vehicles",
+                proven=False,
+            )
+        return self.best
 
     def _make_feasible(self) -> None:
         """With more buses, or with fewer where they pass a limit."""

@@ -47,7 +47,9 @@ class Chain:
         p, tuning, self.random = self.problem, setting.tuning, np.random.default_rng(seed)
         self._state = self.random.integers(2**63, size=1, dtype=np.uint64)
         self._longest = _most_trips(p)
-        self._scratch = visits.new_scratch(p, self._longest, tuning.labels)
+        self._scratch = visits.new_scratch(
+            p, self._longest, tuning.kept_labels if p.kept else tuning.labels
+        )
         self.query = self._scratch.query
         self.query["twice"] = len(p.trips) * len(p.chargers) ** 2 <= tuning.two_charger_size
         self.query["penalty"] = 1e9

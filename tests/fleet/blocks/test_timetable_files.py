@@ -99,9 +99,9 @@ def test_too_many_trips_are_refused():
 
 def test_the_agencys_own_blocks():
     timetable = shuttle({"block": ["x", "x", "x", "y"]}, types={"battery_kwh": 99})
-    assert agency.own_blocks(timetable)["fits"].to_dict() == {"x": False, "y": True}
-    assert "own 2 blocks, one such bus could drive 1 " in agency.verdict(timetable)
-    assert "no blocks" in agency.verdict(shuttle())
+    said = "own 2 blocks, an electric bus could drive 1 unchanged, on one charge: 'y'."
+    assert said in agency.verdict(timetable)
+    assert "no whole blocks" in agency.verdict(shuttle())
 
 
 def test_the_chart_has_a_bar_for_each_trip_and_stop():

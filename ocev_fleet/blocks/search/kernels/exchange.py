@@ -77,6 +77,10 @@ def _propose(
 ) -> bool:
     """Choose a part of this trip's block, and one of another to swap it for."""
     a, b = parts[0], parts[1]
+    if p.kept:  # both parts are empty, so that the two blocks only plan their charging anew
+        a.block, b.block = roster.places[trip].block, below(state, first_draft(roster))
+        a.start = a.end = b.start = b.end = 0
+        return a.block != b.block
     a.block, a.start = roster.places[trip].block, roster.places[trip].position + 1
     own = roster.trips[a.block, : roster.blocks[a.block].trips]
     following = successors[trip, int(successors.shape[1] * uniform(state) ** 2)]

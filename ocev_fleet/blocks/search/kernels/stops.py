@@ -103,7 +103,7 @@ def enter(p: BusProblem, calendar: Calendar, commodity: Any, stops: np.ndarray, 
     for stop in stops:
         charger = p.chargers[stop.charger]
         if charger.scarce:
-            take(calendar, stop.charger, stop.start, stop.end, sign)
+            take(calendar, charger.plugs, stop.start, stop.end, sign)
         if charger.site != NONE:
             watts = p.watts[commodity.type, stop.charger]
             take(calendar, charger.site, stop.start, stop.end, sign * watts)

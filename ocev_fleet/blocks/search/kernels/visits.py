@@ -19,7 +19,8 @@ from ocev_fleet.common.kernels.records import NONE, TINY, record
 
 # A bus leaves `start` at `leave`, and is `due` at `end`, having stood for `layover`. If it can go
 # `straight`, that takes `km` and `kwh`. `then` is the next trip's kWh, and `ahead` all the rest.
-LINK = record("start end straight", "leave due layover km kwh then ahead")
+# A link of a kept block is `tight` if it goes straight with too little time, and so cannot charge.
+LINK = record("start end straight tight", "leave due layover km kwh then ahead")
 # `cost` is beyond that of driving straight. `used` is the kWh since the last `visit`.
 LABEL = record("visit", "cost kwh used violation")
 # It has so many free `minutes` between two times, and has `used` so much since the visit before.
@@ -79,6 +80,9 @@ def lay_links(p: BusProblem, s: Scratch, commodity: Any, trips: np.ndarray) -> t
             link.then, km = p.kwh[commodity.type, trips[number]], km + after.km
         drive = p.drives[link.start, link.end]
         link.straight = link.leave + drive.minutes + link.layover <= link.due + TINY
+        link.tight = p.kept and not link.straight and 0 < number < len(trips)
+        if link.tight and drive.km < NO_WAY:
+            link.straight = True
         link.km, link.kwh = (drive.km, kwh_of(commodity, drive)) if link.straight else (0.0, 0.0)
         ahead += link.kwh + link.then + (0 if link.straight else commodity.usable)
         link.ahead, km, whole = ahead, km + link.km, whole and link.straight != 0
@@ -92,15 +96,15 @@ def next_gap(
 ) -> tuple[float, float]:
     """The first free time at a charger within these two. There is none if it starts at `end`."""
     site, watts = p.chargers[charger].site, p.watts[commodity.type, charger]
-    shortest = min(SHORTEST_GAP, end - start) - TINY
+    plugs, shortest = p.chargers[charger].plugs, min(SHORTEST_GAP, end - start) - TINY
     while p.chargers[charger].scarce and start < end:
-        start = free_from(calendar, charger, start, 1)
+        start = free_from(calendar, plugs, start, 1)
         if site != NONE and start < end:
             powered = free_from(calendar, site, start, watts)
             if powered > start:
                 start = powered
                 continue
-        until = min(free_until(calendar, charger, start, 1, end), end)
+        until = min(free_until(calendar, plugs, start, 1, end), end)
         if site != NONE:
             until = min(free_until(calendar, site, start, watts, end), until)
         if until - start >= shortest:
@@ -150,7 +154,8 @@ def choose_visits(p: BusProblem, calendar: Calendar, s: Scratch, commodity: Any,
             broken = 0.0 if link.straight else commodity.usable + 1
             _arrive(s, label, label.visit, 0.0, broken, label.kwh, label.used, link.kwh + link.then)
             needy |= label.kwh < link.ahead + query.spare
-        for charger in range(len(p.chargers) if needy and commodity.electric else 0):
+        may_charge = needy and commodity.electric != 0 and not link.tight
+        for charger in range(len(p.chargers) if may_charge else 0):
             _by_one_charger(p, calendar, s, commodity, number, labels, charger)
             for second in range(len(p.chargers) if query.twice else 0):
                 if second != charger:
