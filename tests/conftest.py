@@ -63,3 +63,8 @@ def planned_day():
     import ocev_fleet
 
     return ocev_fleet.plan_day(ocev_fleet.examples.made_up_day())
+
+
+@pytest.fixture
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

@@ -10,8 +10,9 @@ import pandas as pd
 from ocev.errors import ScenarioError
 from ocev.model import schema
 from ocev.model.bundle import Bundle
+from ocev.model.outputs import results
 from ocev.model.table import heading
-from ocev.support.files import PathLike, as_path, together, write_csv, write_text
+from ocev.support.files import PathLike, write_csv, write_text
 
 _SCENARIO = Bundle(
     kind="scenario",
@@ -38,27 +39,26 @@ def read_folder(folder: PathLike, encoding: str | None) -> dict[str, Any]:
     return tables | settings
 
 
-@together()
 def write_folder(
-    folder: PathLike, tables: dict[str, pd.DataFrame], settings: dict[str, Any]
+    target: PathLike, tables: dict[str, pd.DataFrame], settings: dict[str, Any]
 ) -> None:
-    folder = as_path(folder)
-    for name, columns in schema.TABLES.items():
-        frame = tables[name]
-        path = folder / f"{name}.csv"
-        if name not in schema.CORE and frame.empty and not path.exists():
-            continue
-        for column, spec in list(columns.items())[schema.CORE.get(name, len(columns)) :]:
-            unused = (frame[column].isna() | (frame[column] == spec.default)).all()
-            if unused and not _needed(column, frame):
-                del frame[column]
-        write_csv(frame, path)
-    if settings["arrival_weight"] == 1:
-        del settings["arrival_weight"]
-    lines = [
-        f"{key} = {json.dumps(value)}\n" for key, value in settings.items() if value is not None
-    ]
-    write_text(folder / "scenario.toml", "".join(lines))
+    with results(target, "scenario") as folder:
+        for name, columns in schema.TABLES.items():
+            frame = tables[name]
+            path = folder / f"{name}.csv"
+            if name not in schema.CORE and frame.empty and not path.exists():
+                continue
+            for column, spec in list(columns.items())[schema.CORE.get(name, len(columns)) :]:
+                unused = (frame[column].isna() | (frame[column] == spec.default)).all()
+                if unused and not _needed(column, frame):
+                    del frame[column]
+            write_csv(frame, path)
+        if settings["arrival_weight"] == 1:
+            del settings["arrival_weight"]
+        lines = [
+            f"{key} = {json.dumps(value)}\n" for key, value in settings.items() if value is not None
+        ]
+        write_text(folder / "scenario.toml", "".join(lines))
 
 
 def _needed(column: str, frame: pd.DataFrame) -> bool:

@@ -91,15 +91,18 @@ def decode(path: Path, encoding: str | None, data: bytes | None = None) -> str:
 
 
 @contextmanager
-def together() -> Iterator[None]:
-    """The files that the block writes all take their places at its end, or else none does."""
-    if _STAGED.get() is not None:
-        yield
+def together() -> Iterator[list[tuple[Path, Path]]]:
+    """The files that the block writes all take their places at its end, or else none does.
+
+    Yields the list of those staged so far: each one's scratch copy, and its place.
+    """
+    if (outer := _STAGED.get()) is not None:
+        yield outer
         return
     staged: list[tuple[Path, Path]] = []
     token = _STAGED.set(staged)
     try:
-        yield
+        yield staged
         _commit(staged)
     finally:
         _STAGED.reset(token)
@@ -136,9 +139,8 @@ def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` once the block has succeeded."""
     path = as_path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    with together():
-        staged, scratch = _STAGED.get(), _beside(path)
-        assert staged is not None
+    with together() as staged:
+        scratch = _beside(path)
         staged.append((scratch, path))
         yield scratch
         with scratch.open("rb+") as file:

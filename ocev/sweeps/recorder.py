@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import glob
 import json
 import os
 import tempfile
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
 
 from ocev.errors import ScenarioError
+from ocev.model import outputs
 from ocev.support import provenance
 from ocev.support.files import as_path, replacing, write_csv, write_text
 from ocev.support.progress import Progress
@@ -84,6 +87,14 @@ class Run:
             self._scratch = tempfile.TemporaryDirectory(prefix="ocev-")
         return Path(self._scratch.name if self._scratch else str(self.output), *parts)
 
+    def saving(self, outdates: Collection[str] = ()) -> AbstractContextManager[Path]:
+        """A block in which what ocev writes under `path` replaces only this notebook's own files.
+
+        Any other file, or one that was edited, is first given another name. A warning tells of it,
+        and of files that match a pattern of `outdates` and were not written anew.
+        """
+        return outputs.results(self.path(), f"run-{self.name}", outdates=outdates, aside=True)
+
     def figure(self, name: str, figure: Any) -> Any:
         """Save figures/<name>.png, and with a true parameter `pdf` also figures/<name>.pdf.
 
@@ -92,17 +103,19 @@ class Run:
         from ocev.sweeps import figures  # a sweep's points often need no Matplotlib
 
         if self.output:
-            with replacing(self.path("figures", f"{name}.png")) as scratch:
-                figures.save_png(figure, scratch)
-        if self.output and self.parameters.get("pdf") is True:
-            with replacing(self.path("figures", f"{name}.pdf")) as scratch:
-                figures.save_pdf(figure, scratch)
+            with self.saving(outdates=[f"figures/{glob.escape(name)}.pdf"]):
+                with replacing(self.path("figures", f"{name}.png")) as scratch:
+                    figures.save_png(figure, scratch)
+                if self.parameters.get("pdf") is True:
+                    with replacing(self.path("figures", f"{name}.pdf")) as scratch:
+                        figures.save_pdf(figure, scratch)
         return figure
 
     def table(self, name: str, table: pd.DataFrame) -> None:
         """Save data/<name>.csv."""
         if self.output:
-            write_csv(table, self.path("data", f"{name}.csv"))
+            with self.saving():
+                write_csv(table, self.path("data", f"{name}.csv"))
 
     def record(self, **results: Any) -> None:
         """Save the results with the parameters and package versions. They make a sweep's row."""
@@ -113,7 +126,8 @@ class Run:
                 "versions": provenance.versions(),
             }
             text = json.dumps(parameters.portable(record), indent=1, default=str)
-            write_text(self.path("data", f"{self.name}.{RECORD}.json"), text + "\n")
+            with self.saving():
+                write_text(self.path("data", f"{self.name}.{RECORD}.json"), text + "\n")
 
     def sweep(
         self,

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from ocev.errors import warn
+from ocev.model import outputs
 from ocev.support.files import PathLike, as_path, write_csv
 from ocev.sweeps.grid import find_notebook, points_of
 from ocev.sweeps.point import Point
@@ -60,7 +61,8 @@ def sweep(
     results = run_points(points, folder, workers=workers, scheduler=scheduler, progress=progress)
     table = _tabulate(points, results)
     _keep_earlier_table(folder / "results.csv", set(results))
-    write_csv(table, folder / "results.csv")
+    with outputs.results(folder, "sweep", aside=True):
+        write_csv(table, folder / "results.csv")
     return table
 
 

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
 from ocev.errors import ScenarioError
+from ocev.model.outputs import results
 from ocev.moved import FLEET
 from ocev.support import machine
 from ocev.support.files import read_text, replacing, shipped, write_text
@@ -40,6 +41,8 @@ def run_study(
     names = [name for name in names if part in (None, part_of(paths[name]))]
     if not names:
         raise ScenarioError(f"None of the notebooks {', '.join(only)} is among those of --{part}.")
+    if (output / "notebooks").resolve() == shipped("notebooks").resolve():
+        raise ScenarioError(f"{output} holds the notebooks that are to be run. Write elsewhere.")
     _copy_pages(output)
     cores = min(machine.threads(), machine.cores())
     at_once = min(cores, _MOST_AT_ONCE, len(names))
@@ -50,7 +53,8 @@ def run_study(
         executed = output / "notebooks" / f"{name}.failed.ipynb"
         status, reason = executor.execute(paths[name], executed, given, stop=stop)
         if status == "ok":
-            write_text(executed.with_name(f"{name}.ipynb"), _tidied(executed))
+            with results(output, f"study-{name}", aside=True):
+                write_text(executed.with_name(f"{name}.ipynb"), _tidied(executed))
             executed.unlink()
         return name, status, reason
 

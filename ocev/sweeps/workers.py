@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import shutil
 import threading
 from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -13,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from ocev.errors import ScenarioError, warn
-from ocev.model import schema
+from ocev.model import outputs, schema
 from ocev.support import machine
-from ocev.support.files import write_text
+from ocev.support.files import replacing
 from ocev.support.progress import Progress
 from ocev.sweeps import dependencies
 from ocev.sweeps.executor import Executor
-from ocev.sweeps.point import RESULT, Files, Point, outcome, run_point, run_remotely, write_tree
+from ocev.sweeps.point import RESULT, Files, Point, outcome, run_point, run_remotely
 
 _POLL_SECONDS, _FETCH_SECONDS = 2, 120
 Finished = Generator[tuple[str, Files], None, None]
@@ -49,12 +48,19 @@ def run_points(
     with Progress(progress, "Points", len(results), reused) as bar, closing(finished):
         for key, files in finished:
             results[key] = json.loads(files.pop(RESULT)) | {"home": str(Path.cwd())}
-            result = json.dumps(results[key], indent=1)
-            shutil.rmtree(output / key, ignore_errors=True)
-            write_tree(output / key, files)
-            write_text(output / key / RESULT, result)  # last: it marks the point as done
+            # Last, since it marks the point as done.
+            files[RESULT] = json.dumps(results[key], indent=1).encode()
+            _store(output / key, files)
             bar.advance()
     return results
+
+
+def _store(folder: Path, files: Files) -> None:
+    with outputs.results(folder, "point", outdates=["*/*", "*.ocev"], aside=True):
+        for name, content in files.items():
+            if not name.startswith(".ocev-"):  # the notebook's own list of its files
+                with replacing(folder / name) as scratch:
+                    scratch.write_bytes(content)
 
 
 def _stored(folder: Path) -> dict[str, Any]:

@@ -6,7 +6,6 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,10 @@ import pandas as pd
 
 from ocev.errors import PlanError, ScenarioError
 from ocev.model.bundle import Bundle
+from ocev.model.outputs import results
 from ocev.model.schema import LARGEST, Column, read_column
 from ocev.model.table import Table
-from ocev.support.files import PathLike, as_path, together, write_csv, write_settings
+from ocev.support.files import PathLike, write_csv, write_settings
 from ocev.support.summary import Summarised, amount
 from ocev_fleet.blocks import summary
 from ocev_fleet.blocks.replay import BusDay, Replay
@@ -26,6 +26,8 @@ from ocev_fleet.common.tables import NAME, typed
 from ocev_fleet.power.stays import Demand, Fleet
 
 FORMAT = 1
+# What `ocev blocks` writes beside the blocks.
+COMPANIONS = ("trips.txt", "blocks.png", "power.png", "power_*.csv")
 COLUMNS = {
     "trips": ["id", "vehicle", "type", "depot", "depart_kwh", "arrive_kwh"],
     "stops": ["vehicle", "charger", "start_minute", "end_minute", "kwh"],
@@ -103,17 +105,16 @@ class Blocks(Summarised, Fleet):
     def _summary(self) -> pd.DataFrame:
         return summary.by_bus(self.timetable, self._days, self._needed_kwh)
 
-    @together()
     def write(self, folder: PathLike) -> None:
         """Write trips.csv, stops.csv, summary.csv, and the figures as blocks.toml."""
-        folder = output_folder(folder)
-        write_csv(self.stops, folder / "stops.csv")
-        write_csv(summary.by_bus_and_time(self.timetable, self.trips), folder / "trips.csv")
-        buses = summary.on_the_clock(self.summary, "pull_out", "pull_in")
-        write_csv(buses.round(1), folder / "summary.csv")
-        figures: dict[str, Any] = {name: int(getattr(self, name)) for name in _COUNTS}
-        figures |= {name: float(getattr(self, name)) for name in _FIGURES}
-        write_settings(folder / "blocks.toml", FORMAT, figures)
+        with results(folder, "blocks", outdates=COMPANIONS) as folder:
+            write_csv(self.stops, folder / "stops.csv")
+            write_csv(summary.by_bus_and_time(self.timetable, self.trips), folder / "trips.csv")
+            buses = summary.on_the_clock(self.summary, "pull_out", "pull_in")
+            write_csv(buses.round(1), folder / "summary.csv")
+            figures: dict[str, Any] = {name: int(getattr(self, name)) for name in _COUNTS}
+            figures |= {name: float(getattr(self, name)) for name in _FIGURES}
+            write_settings(folder / "blocks.toml", FORMAT, figures)
 
     def _demand(self, sites: Any, tariffs: Any) -> Demand:
         given = {"sites": sites, "tariffs": tariffs}
@@ -151,15 +152,6 @@ class Blocks(Summarised, Fleet):
                 f"add {kwh.mean():,.0f} kWh a bus, and {kwh.max():,.0f} at most"
             )
         return facts
-
-
-def output_folder(path: PathLike) -> Path:
-    folder = as_path(path)
-    is_other = (folder / "trips.csv").exists() and not (folder / "stops.csv").exists()
-    others = ("depots.csv", "routes.csv", "stop_times.txt")  # a timetable, a schedule, a feed
-    if is_other or any((folder / name).exists() for name in others):
-        raise ScenarioError(f"{folder} holds other trips, which would be lost. Take another.")
-    return folder
 
 
 def read_blocks(folder: PathLike, timetable: Timetable) -> Blocks:

@@ -12,8 +12,9 @@ from ocev.errors import ScenarioError, already_told, listed
 from ocev.model import schema
 from ocev.model.bundle import Bundle
 from ocev.model.frozen import Frozen, table_copy
+from ocev.model.outputs import results
 from ocev.model.table_files import find_file
-from ocev.support.files import PathLike, as_path, together, write_csv, write_settings
+from ocev.support.files import PathLike, as_path, write_csv, write_settings
 from ocev.support.summary import Summarised
 from ocev_fleet.blocks import tables
 from ocev_fleet.blocks.drives import Drives, NamedPlaces
@@ -152,20 +153,17 @@ class Timetable(Frozen, Summarised):
         with already_told(self.notes):
             return Timetable(**kept | self._dated | changed)
 
-    @together()
     def write(self, folder: PathLike) -> None:
         """Write timetable.toml and a CSV a table, for `read_timetable`. No network is written."""
-        folder = as_path(folder)
-        if folder.is_dir() and find_file(folder, "trips") and not find_file(folder, "depots"):
-            raise ScenarioError(f"{folder} holds another table of trips, which would be lost.")
-        for name in tables.REQUIRED:
-            frame = getattr(self, name)
-            for column in _TIMES.get(name, ()):
-                frame[column] = [times.clock(minutes, exact=True) for minutes in frame[column]]
-            if len(frame) or (folder / f"{name}.csv").exists():
-                write_csv(frame, folder / f"{name}.csv")
-        settings = {name: getattr(self, name) for name in SETTINGS}
-        write_settings(folder / "timetable.toml", FORMAT, settings)
+        with results(folder, "timetable") as folder:
+            for name in tables.REQUIRED:
+                frame = getattr(self, name)
+                for column in _TIMES.get(name, ()):
+                    frame[column] = [times.clock(minutes, exact=True) for minutes in frame[column]]
+                if len(frame) or (folder / f"{name}.csv").exists():
+                    write_csv(frame, folder / f"{name}.csv")
+            settings = {name: getattr(self, name) for name in SETTINGS}
+            write_settings(folder / "timetable.toml", FORMAT, settings)
 
     def _facts(self) -> dict[str, str]:
         trips, chargers = self._tables["trips"], self._tables["chargers"]

@@ -6,9 +6,10 @@ import argparse
 from typing import Any
 
 from ocev.errors import ScenarioError
-from ocev.support.files import as_path, replacing, together, write_text
-from ocev_fleet.blocks import agency
-from ocev_fleet.blocks.blocks import output_folder
+from ocev.model.outputs import Writer, results
+from ocev.support.files import as_path, replacing, write_text
+from ocev_fleet.blocks import agency, tables
+from ocev_fleet.blocks.blocks import COMPANIONS
 from ocev_fleet.blocks.gtfs.trips import read_gtfs
 from ocev_fleet.blocks.inputs import one_depot
 from ocev_fleet.blocks.planner import plan_blocks
@@ -92,11 +93,16 @@ def _read(options: argparse.Namespace) -> tuple[Timetable, Any]:
 
 
 def _run(options: argparse.Namespace) -> int:
-
-    output = output_folder(options.output)
+    output, inputs = as_path(options.output), [options.feed, options.sites, options.tariffs]
+    Writer(output, "blocks", COMPANIONS, inputs).in_the_way(["trips.csv", "stops.csv"])
     timetable, feed = _read(options)
     if options.keep_blocks:
         timetable, feed = agency.as_kept(timetable), None  # its trips.txt stays as it is
+    # What the flags made of the input is written too, as tables to edit and to run again.
+    is_input = as_path(options.feed).resolve() == (output / "timetable").resolve()
+    if is_new := (options.depot or options.keep_blocks) and not is_input:
+        names = [f"{name}.csv" for name in tables.REQUIRED]
+        Writer(output / "timetable", "timetable", (), inputs).in_the_way(names)
     output.mkdir(parents=True, exist_ok=True)
     print(timetable, flush=True)
     blocks = plan_blocks(timetable, options.seed, effort=options.effort, progress=True)
@@ -106,12 +112,10 @@ def _run(options: argparse.Namespace) -> int:
     print(agency.outcome(blocks) if options.keep_blocks else agency.verdict(timetable))
     night = plan_power(blocks)
     text, runs = agency.new_trips_txt(feed, blocks, options.encoding) if feed else ("", 0)
-    with together():
+    with results(output, "blocks", outdates=(*COMPANIONS, "timetable/*"), inputs=inputs):
         blocks.write(output)
         power.store(night, output)
-        # What the flags made of the input, as tables to edit and to run again.
-        is_input = as_path(options.feed).resolve() == (output / "timetable").resolve()
-        if (options.depot or options.keep_blocks) and not is_input:
+        if is_new:
             timetable.write(output / "timetable")
         if feed:
             write_text(output / "trips.txt", text)

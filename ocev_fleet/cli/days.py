@@ -5,11 +5,12 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from ocev.support.files import together, write_csv
+from ocev.model.outputs import Writer, results
+from ocev.support.files import as_path, write_csv
 from ocev_fleet.day.day import Day
 from ocev_fleet.day.inputs import read_days
 from ocev_fleet.day.planner import plan_day
-from ocev_fleet.day.schedule import Schedule, output_folder
+from ocev_fleet.day.schedule import COMPANIONS, Schedule
 from ocev_fleet.siting.candidates import find_candidates
 from ocev_fleet.siting.choice import site_chargers
 
@@ -19,7 +20,7 @@ _REASONS_SHOWN = 10
 def add_plan(plan: argparse.ArgumentParser) -> None:
     plan.add_argument("day", metavar="DAY", help="a folder of tables, or a workbook")
     _add_options(plan)
-    plan.set_defaults(run=_plan, from_scratch=False)
+    plan.set_defaults(run=_plan, from_scratch=False, candidates=None)
 
 
 def add_site(site: argparse.ArgumentParser) -> None:
@@ -44,10 +45,14 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
     add("--effort", type=float, default=1, metavar="X", help="how long to search (default: 1)")
 
 
+def _inputs(options: argparse.Namespace, days: list[str]) -> list[str | None]:
+    return [*days, options.chargers, options.candidates]
+
+
 def _read(options: argparse.Namespace, paths: list[str]) -> tuple[list[Day], Path]:
     """The days and the folder to write to, which is refused before any work if it will not do."""
-
-    output = output_folder(options.output)
+    output = as_path(options.output)
+    Writer(output, "schedule", (), _inputs(options, paths)).in_the_way(["trips.csv", "stops.csv"])
     names = "network", "length_unit", "time_unit", "crs", "chargers", "encoding", "from_scratch"
     days = read_days(paths, **{name: getattr(options, name) for name in names})
     output.mkdir(parents=True, exist_ok=True)
@@ -65,28 +70,29 @@ def _report(schedule: Schedule, folder: Path) -> None:
 
 
 def _plan(options: argparse.Namespace) -> int:
-
     (day,), output = _read(options, [options.day])
     print(day, flush=True)
     schedule = plan_day(day, options.seed, effort=options.effort, progress=True)
-    schedule.write(output)
+    with results(output, "schedule", outdates=COMPANIONS, inputs=_inputs(options, [options.day])):
+        schedule.write(output)
     _report(schedule, output)
     return 0
 
 
 def _site(options: argparse.Namespace) -> int:
-
     candidates = find_candidates(options.candidates, options.days[0], options.encoding)
     days, output = _read(options, options.days)
     choice = site_chargers(
         days, candidates, options.budget, options.seed, effort=options.effort, progress=True
     )
     folders = [output / f"day_{n + 1}" if len(days) > 1 else output for n in range(len(days))]
-    with together():
+    earlier = (*COMPANIONS, "schedule.toml", "routes.*", "draws.csv", "stops.csv", "trips.csv")
+    with results(output, "schedule", outdates=earlier, inputs=_inputs(options, options.days)):
         write_csv(choice.chargers, output / "new_chargers.csv")
         for schedule, folder in zip(choice.schedules, folders, strict=True):
-            schedule.write(folder)
-            write_csv(schedule.day.chargers, folder / "all_chargers.csv")
+            with results(folder, "schedule"):
+                schedule.write(folder)
+                write_csv(schedule.day.chargers, folder / "all_chargers.csv")
     print(choice, choice.chargers.to_string(index=False) * bool(len(choice.chargers)), sep="\n")
     for schedule, folder in zip(choice.schedules, folders, strict=True):
         _report(schedule, folder)

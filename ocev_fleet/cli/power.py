@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+from ocev.model.outputs import results
 from ocev.model.table_files import as_table
-from ocev.support.files import as_path, replacing, together
+from ocev.support.files import as_path, replacing
 from ocev_fleet.common.tables import REQUIRED
 from ocev_fleet.plots.power import site_load
 from ocev_fleet.power.planner import plan_power
@@ -30,16 +32,14 @@ def add_tables(parser: argparse.ArgumentParser) -> None:
 
 
 def given_tables(options: argparse.Namespace) -> dict[str, Any]:
-
     paths = {name: getattr(options, name) for name in ("sites", "tariffs")}
     return {
         n: as_table(n, path, REQUIRED[n], options.encoding) for n, path in paths.items() if path
     }
 
 
-def store(power: Power, output: Path) -> None:
-
-    with together(), replacing(output / "power.png") as scratch:
+def store(power: Power, output: Path, inputs: Collection[str | None] = ()) -> None:
+    with results(output, "power", inputs=inputs), replacing(output / "power.png") as scratch:
         power.write(output)
         site_load(power).savefig(scratch, dpi=120, metadata={"Software": None})
 
@@ -55,11 +55,10 @@ def tell_of_shortfall(power: Power) -> None:
 
 
 def _run(options: argparse.Namespace) -> int:
-
     power = plan_power(**find_tables(options.stays, options.encoding) | given_tables(options))
     print(power)
     if options.output:
-        store(power, as_path(options.output))
+        store(power, as_path(options.output), [options.stays, options.sites, options.tariffs])
         print(f"The draws and a chart of the load are in {options.output}.")
     tell_of_shortfall(power)
     return 0

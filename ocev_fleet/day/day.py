@@ -11,7 +11,8 @@ from ocev.errors import ScenarioError, already_told, warn
 from ocev.model import schema
 from ocev.model.bundle import Bundle
 from ocev.model.frozen import Frozen, table_copy
-from ocev.support.files import PathLike, as_path, together, write_csv, write_settings
+from ocev.model.outputs import results
+from ocev.support.files import PathLike, write_csv, write_settings
 from ocev.support.summary import Summarised
 from ocev_fleet.common import tables as shared
 from ocev_fleet.common import times
@@ -128,22 +129,19 @@ class Day(Frozen, Summarised):
         with already_told(self.notes):
             return Day(**kept | self._dated | dated_again(self, changed, tables.REQUIRED["trips"]))
 
-    @together()
     def write(self, folder: PathLike) -> None:
         """Write day.toml and one CSV per table, for `read_day`. The network is not written."""
-        folder = as_path(folder)
-        if (folder / "schedule.toml").exists() or (folder / "scenario.toml").exists():
-            raise ScenarioError(f"{folder} holds another trips.csv, which would be lost.")
-        for name in tables.REQUIRED:
-            frame = getattr(self, name)
-            for column in _TIMES.get(name, ()):
-                frame[column] = [times.clock(minutes, exact=True) for minutes in frame[column]]
-            if len(frame) or name in _DAY.needed or (folder / f"{name}.csv").exists():
-                write_csv(frame, folder / f"{name}.csv")
-        settings = {
-            name: getattr(self, name) for name in SETTINGS if getattr(self, name) is not None
-        }
-        write_settings(folder / "day.toml", FORMAT if self.unstaffed else 1, settings)
+        with results(folder, "day") as folder:
+            for name in tables.REQUIRED:
+                frame = getattr(self, name)
+                for column in _TIMES.get(name, ()):
+                    frame[column] = [times.clock(minutes, exact=True) for minutes in frame[column]]
+                if len(frame) or name in _DAY.needed or (folder / f"{name}.csv").exists():
+                    write_csv(frame, folder / f"{name}.csv")
+            settings = {
+                name: getattr(self, name) for name in SETTINGS if getattr(self, name) is not None
+            }
+            write_settings(folder / "day.toml", FORMAT if self.unstaffed else 1, settings)
 
     def _facts(self) -> dict[str, str]:
         trips, chargers = self._tables["trips"], self._tables["chargers"]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,14 +12,17 @@ import pandas as pd
 from ocev.errors import ScenarioError, warn
 from ocev.model import positions
 from ocev.model.bundle import Bundle
+from ocev.model.outputs import results
 from ocev.model.schema import LARGEST, Column, read_column
 from ocev.model.table import Table
-from ocev.support.files import PathLike, as_path, together, write_csv, write_settings, write_text
+from ocev.support.files import PathLike, write_csv, write_settings, write_text
 from ocev.support.summary import Summarised, amount
 from ocev_fleet.day.day import Day
 from ocev_fleet.places import crs, geometry
 
 FORMAT = 2  # 1 has no draws
+# What `ocev site` writes beside a schedule, and what `Power.write` does.
+COMPANIONS = ("new_chargers.csv", "all_chargers.csv", "day_*/*", "power_*.csv")
 _FIGURES = ("mean_minutes", "energy_cost", "cost", "lower_bound")
 _SCHEDULE = Bundle(
     kind="schedule",
@@ -85,15 +87,14 @@ class Schedule(Summarised):
         """The share of the cost that a better schedule could save, at most."""
         return (self.cost - self.lower_bound) / abs(self.cost) if self.cost else 0.0
 
-    @together()
     def write(self, folder: PathLike) -> None:
         """Write a CSV for each table, the figures as schedule.toml, and routes.geojson."""
-        folder = output_folder(folder)
-        for name in ("routes", "draws", "stops", "trips"):
-            write_csv(getattr(self, name), folder / f"{name}.csv")
-        write_text(folder / "routes.geojson", json.dumps(self._geojson()))
-        figures = {name: float(getattr(self, name)) for name in _FIGURES}
-        write_settings(folder / "schedule.toml", FORMAT, figures)
+        with results(folder, "schedule", outdates=COMPANIONS) as folder:
+            for name in ("routes", "draws", "stops", "trips"):
+                write_csv(getattr(self, name), folder / f"{name}.csv")
+            write_text(folder / "routes.geojson", json.dumps(self._geojson()))
+            figures = {name: float(getattr(self, name)) for name in _FIGURES}
+            write_settings(folder / "schedule.toml", FORMAT, figures)
 
     def _geojson(self) -> dict[str, Any]:
         """A line for each trip that is driven, in longitude and latitude if those can be had."""
@@ -125,14 +126,6 @@ class Schedule(Summarised):
             "energy cost": amount(self.energy_cost, 0 if self.energy_cost > 100 else 2),
             "cost": f"{self.cost:,.0f} minutes, within {self.gap:.1%} of the best possible",
         }
-
-
-def output_folder(path: PathLike) -> Path:
-    folder = as_path(path)
-    is_other = (folder / "trips.csv").exists() and not (folder / "routes.csv").exists()
-    if is_other or (folder / "vehicle_types.csv").exists():
-        raise ScenarioError(f"{folder} holds input, whose trips.csv would be lost. Take another.")
-    return folder
 
 
 def read_schedule(folder: PathLike, day: Day) -> Schedule:

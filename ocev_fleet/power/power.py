@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from ocev.errors import listed
-from ocev.support.files import PathLike, as_path, together, write_csv
+from ocev.model.outputs import results
+from ocev.support.files import PathLike, write_csv
 from ocev.support.summary import Summarised, amount
 
 
@@ -77,11 +78,11 @@ class Power(Summarised):
         """The least connection under which no stay lacks for power. For several sites, the sum."""
         return float(self.sites["least_limit_kw"].sum())
 
-    @together()
     def write(self, folder: PathLike) -> None:
         """Write power_draw.csv, power_load.csv, power_short.csv and power_sites.csv."""
-        for name in ("draw", "load", "short", "sites"):
-            write_csv(getattr(self, name), as_path(folder) / f"power_{name}.csv")
+        with results(folder, "power", outdates=["power.png"]) as folder:
+            for name in ("draw", "load", "short", "sites"):
+                write_csv(getattr(self, name), folder / f"power_{name}.csv")
 
     def _facts(self) -> dict[str, str]:
         plain, sites = self.on_arrival, self.sites

@@ -4,8 +4,10 @@ import contextlib
 import datetime
 import itertools
 import os
+import re
 import shutil
 import signal
+import site
 import sqlite3
 import subprocess
 import sys
@@ -255,3 +257,52 @@ def test_a_point_follows_a_database():
 def test_a_date_is_a_value_in_its_iso_form():
     notebook("seen = value")
     assert swept(datetime.date(2030, 1, 15)) == "2030-01-15"
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("%memit sum(range(3))", "UsageError: .*%memit"),
+        ("%cd --no-such-flag", "UsageError: .*no-such-flag"),
+        ("assert value == 'b'", "AssertionError.*assert value == 'b'"),
+        ("raise KeyError", "KeyError.*raise KeyError"),
+    ],
+)
+def test_a_failed_point_says_why(line, words):
+    table = ocev.sweep(notebook(line), {"value": ["a"]})
+    assert table["status"][0] == "failed" and re.search(words, table["reason"][0])
+
+
+@pytest.mark.parametrize(
+    ("variable", "home"),
+    [
+        ("NUMBA_CACHE_DIR", "."),
+        ("NUMBA_CACHE_DIR", "project"),
+        ("PYTHONUSERBASE", "lib/python{}.{}/site-packages/project".format(*sys.version_info)),
+        ("UNUSED", "__pycache__/project"),
+    ],
+)
+def test_a_project_is_watched_even_within_a_cache(variable, home, tmp_path, monkeypatch):
+    monkeypatch.setenv(variable, str(tmp_path))
+    monkeypatch.setattr(site, "USER_BASE", None)
+    monkeypatch.setattr(site, "USER_SITE", None)
+    (tmp_path / home).mkdir(parents=True, exist_ok=True)
+    monkeypatch.chdir(tmp_path / home)
+    notebook("seen = open(value + '.txt').read()")
+    for text in ("old", "new"):
+        Path("city.txt").write_text(text)
+        assert swept("city") == text
+
+
+def test_what_was_added_to_a_sweeps_results_survives_the_next():
+    notebook("seen = open(value + '.txt').read()")
+    Path("city.txt").write_text("old")
+    swept("city")
+    (folder,) = Path("runs/toy").glob("*/notebook.ipynb")
+    for path in (folder, folder.with_name("notes.txt"), Path("runs/toy/results.csv")):
+        path.write_text("mine")
+    Path("city.txt").write_text("new")
+    with pytest.warns(ocev.DataWarning, match=r"\.1\."):
+        assert swept("city") == "new"
+    files = [path for path in Path("runs").rglob("*") if path.is_file()]
+    assert sum(path.read_text() == "mine" for path in files) == 3
