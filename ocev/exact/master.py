@@ -335,15 +335,14 @@ class RestrictedMaster:
         return np.minimum(self._weight * costs / self.unit, _LARGEST_COST)
 
     def _add_rows(self, lower: np.ndarray, upper: np.ndarray, matrix: sparse.csr_array) -> None:
-        self.highs.addRows(
-            len(upper), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
-        )
+        entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+        highs.require(self.highs.addRows(len(upper), lower, upper, *entries))
 
     def _add_columns(self, costs: np.ndarray, matrix: sparse.csr_array) -> np.ndarray:
         count, first = len(costs), self.highs.getNumCol()
         bounds = np.zeros(count), np.full(count, np.inf)
         entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
-        self.highs.addCols(count, self._in_units(costs), *bounds, *entries)
+        highs.require(self.highs.addCols(count, self._in_units(costs), *bounds, *entries))
         self.highs.setOptionValue("simplex_strategy", _PRIMAL if count < first / 10 else _DUAL)
         self._column_costs.append(costs)
         return np.arange(first, first + count, dtype=np.int32)

@@ -159,7 +159,7 @@ def write_settings(path: PathLike, version: int, numbers: dict[str, Any]) -> Non
 
 
 def _toml(value: Any) -> str:
-    return str(value).lower() if isinstance(value, bool) else repr(value)
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, bool | list) else repr(value)
 
 
 def write_csv(frame: pd.DataFrame, path: PathLike) -> None:

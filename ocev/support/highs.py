@@ -1,4 +1,4 @@
-"""Running HiGHS so that Ctrl-C stops it."""
+"""Running HiGHS so that Ctrl-C stops it, and so that no refusal goes unseen."""
 
 from __future__ import annotations
 
@@ -14,6 +14,12 @@ def quiet() -> highspy.Highs:
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     return highs
+
+
+def require(status: highspy.HighsStatus) -> None:
+    """HiGHS raises nothing when it refuses rows or columns. It goes on without them."""
+    if status == highspy.HighsStatus.kError:
+        raise RuntimeError("HiGHS refused a part of a program: a number is too large, or is NaN.")
 
 
 def run(highs: highspy.Highs, waiting: Callable[[], None] = lambda: None) -> None:

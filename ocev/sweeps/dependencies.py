@@ -24,6 +24,7 @@ from ocev.moved import PACKAGES
 from ocev.sweeps import parameters
 
 _MAGIC = re.compile(r"(?m)^[ \t]*(?:%run|%load|!)(.*)")
+_NUMBA_CACHE = (".nbi", ".nbc")
 _SYSTEM = ("/proc", "/sys", "/dev/null", "/dev/urandom")
 
 
@@ -136,12 +137,10 @@ def observed(log: Path, home: Path, scratch: Path, began: float) -> dict[str, st
     lines = log.read_text(encoding="utf-8").splitlines() if log.exists() else []
     entries = [json.loads(line) for line in lines if line.endswith("]")]
     first = {path: action for action, path in reversed(entries)}
-    skipped: list[Any] = [*site.getsitepackages(), site.getusersitepackages(), *PACKAGES, scratch]
-    skipped += [
-        sysconfig.get_path("stdlib"),
-        os.environ.get("NUMBA_CACHE_DIR") or scratch,
-        *_SYSTEM,
-    ]
+    installation = [*site.getsitepackages(), site.getusersitepackages(), *PACKAGES, *_SYSTEM]
+    skipped = [Path(str(folder)) for folder in (*installation, sysconfig.get_path("stdlib"))]
+    # A project may lie within one of those folders, and then its own files still count.
+    is_inside = any(map(home.is_relative_to, skipped))
     found: dict[str, str | None] = {}
     for name in (name for name, action in first.items() if action != "write"):
         path = Path(name)
@@ -149,7 +148,9 @@ def observed(log: Path, home: Path, scratch: Path, began: float) -> dict[str, st
             with suppress(ValueError):
                 path = Path(importlib.util.source_from_cache(name))
         is_copy = path.is_relative_to(scratch / "home")
-        if is_copy or not ("__pycache__" in path.parts or any(map(path.is_relative_to, skipped))):
+        is_cache = path.parent.name == "__pycache__" or path.suffix in _NUMBA_CACHE
+        is_own = is_copy or (is_inside and path.is_relative_to(home))
+        if not is_cache and (is_own or not any(map(path.is_relative_to, [*skipped, scratch]))):
             changed = path.is_file() and path.stat().st_mtime > began  # while the point ran
             spelt = Path(os.path.relpath(path, home)) if is_copy else path
             found[spelt.as_posix()] = "changed" if changed else fingerprint(str(path))

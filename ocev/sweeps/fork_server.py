@@ -8,6 +8,7 @@ from __future__ import annotations
 import gc
 import json
 import os
+import re
 import signal
 import socket
 import sys
@@ -30,6 +31,11 @@ def run(folder: Path, **options: Any) -> None:
 
     notebook, executed, cwd, parameters, prelude = json.loads((folder / "job").read_bytes())
     os.chdir(cwd)
+    errors: list[dict[str, Any]] = []
+
+    def note(execute_reply: dict[str, Any], **cell: Any) -> None:
+        errors.append(execute_reply["content"])  # papermill does not learn of a magic's error
+
     for _ in range(1 if options else _START_ATTEMPTS):
         verdict = "ok", ""
         try:
@@ -41,10 +47,11 @@ def run(folder: Path, **options: Any) -> None:
                 extra_arguments=_kernel_arguments(prelude),
                 progress_bar=False,
                 request_save_on_cell_execute=False,
+                on_cell_error=note,
                 **options,
             )
         except papermill.PapermillExecutionError as error:
-            verdict = "failed", f"{error.ename}: {error.evalue}"
+            verdict = "failed", _reason(errors[-1] if errors else vars(error))
             if error.ename == "InfeasibleError":
                 verdict = "infeasible", error.evalue
         except Exception as error:  # such as a kernel that died
@@ -53,6 +60,13 @@ def run(folder: Path, **options: Any) -> None:
                 continue
         break
     (folder / "verdict").write_text(json.dumps(verdict), encoding="utf-8")
+
+
+def _reason(error: dict[str, Any]) -> str:
+    """An error's name and message. A bare `assert` has no message, so its line is quoted."""
+    traceback = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.get("traceback", ())))
+    lines = re.findall(r"(?m)^-*> *\d+ +(.+)", traceback)
+    return f"{error['ename']}: {error['evalue'] or ''.join(f'at `{line}`' for line in lines[-1:])}"
 
 
 def _literally(path: str) -> str:

@@ -42,7 +42,9 @@ def read_tree(path: Path, without: Path | None = None) -> Files:
     """A file, under the name "", or a folder's files under their relative names."""
     files = {"": path}
     if not path.is_file():
-        found = (f for f in sorted(path.rglob("*")) if f.is_file() and "__pycache__" not in f.parts)
+        found = (
+            f for f in sorted(path.rglob("*")) if f.is_file() and f.parent.name != "__pycache__"
+        )
         kept = (f for f in found if not (without and f.resolve().is_relative_to(without)))
         files = {file.relative_to(path).as_posix(): file for file in kept}
     size = sum(file.stat().st_size for file in files.values())

@@ -1,4 +1,4 @@
-"""Beside the agency's own feed: how its blocks would fare, and its trips.txt with ours."""
+"""The agency's own blocks: which can be kept, and how they would fare."""
 
 from __future__ import annotations
 
@@ -9,9 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ocev.errors import ScenarioError, listed, warn
-from ocev.support.files import PathLike
 from ocev_fleet.blocks.blocks import Blocks
-from ocev_fleet.blocks.gtfs.feed import Feed
 from ocev_fleet.blocks.search.alone import Alone
 from ocev_fleet.blocks.setting import Setting
 from ocev_fleet.blocks.tables import overlaps
@@ -92,14 +90,3 @@ def outcome(blocks: Blocks) -> str:
         for what, own in groups.items()
         if own.any()
     )
-
-
-def new_trips_txt(feed: PathLike, blocks: Blocks, encoding: str | None = None) -> tuple[str, int]:
-    """The feed's trips.txt with our `block_id`s, and how many trips have no row of their own there.
-
-    Those are runs of a frequency. Their row stays as it is, as do those of other days.
-    """
-    names = {str(trip): f"ocev-{bus}" for trip, bus in blocks.trips[["id", "vehicle"]].to_numpy()}
-    files = Feed(feed, encoding)
-    rows = set(files.table("trips.txt", ["trip_id"]).labels("trip_id"))
-    return files.trips_with(names), len(set(names) - rows)

@@ -26,6 +26,7 @@ REQUIRED: dict[str, Required] = {
 }
 _AXES = {"lon": (("lon", "longitude", "lng"), 360), "lat": (("lat", "latitude"), 90)}
 _AMOUNT = Column("real")
+_FASTEST_KMH, _SLOWEST_KMH = 150, 2
 
 
 def coordinates_of(column: str) -> list[str]:
@@ -88,8 +89,29 @@ def trips(table: Table, dates: Dates, notes: list[str]) -> pd.DataFrame:
     frame["route"], frame["block"] = table.ids("route"), table.ids("block")
     frame["kwh"] = read_column(table, "kwh", Column("real", np.nan))
     finish(table, list(frame.columns), notes)
-    frame.attrs = {name: table.attrs[name] for name in ["partial_blocks"] if name in table.attrs}
+    if text := odd_speeds(frame):
+        is_told = text == table.attrs.get("told")  # by `read_gtfs`
+        notes.append(text) if is_told else warn(text, notes)
+    frame.attrs = {"partial_blocks": parts} if (parts := _partial_blocks(table, frame)) else {}
     return frame
+
+
+def _partial_blocks(table: Table, trips: pd.DataFrame) -> list[str]:
+    """The blocks that have further trips in the feed, on that day."""
+    counts, in_feed = trips["block"].value_counts(), table.attrs.get("block_trips", {})
+    known = table.attrs.get("partial_blocks", ())
+    return sorted(name for name, n in counts.items() if name in known or n < in_feed.get(name, 0))
+
+
+def odd_speeds(trips: pd.DataFrame) -> str:
+    """A sentence on the trips that no bus would drive in their time, or nothing."""
+    hours = (trips["arrive"] - trips["depart"] + 1) / 60  # times are rounded to the minute
+    kmh = trips["km"] / hours
+    is_odd = (kmh > _FASTEST_KMH) | ((kmh > 0) & (kmh < _SLOWEST_KMH) & (hours > 3))
+    return bool(is_odd.any()) * (
+        f"{is_odd.sum():,} trips would run at over {_FASTEST_KMH} km/h, or for hours at under "
+        f"{_SLOWEST_KMH}: {listed(trips['id'][is_odd], 3)}. Check their times and their km."
+    )
 
 
 def overlaps(trips: pd.DataFrame) -> pd.DataFrame:

@@ -34,7 +34,8 @@ _TIMETABLE = Bundle(
     version=FORMAT,
     tables=tables.REQUIRED,
     needed=("depots", "vehicle_types"),
-    settings=dict.fromkeys(SETTINGS, float) | {"format": int, "date": str, "keep_blocks": bool},
+    settings=dict.fromkeys(SETTINGS, float)
+    | {"format": int, "date": str, "keep_blocks": bool, "partial_blocks": str},
     may_be_blank=["chargers", "deadheads", "curves", "sites", "tariffs"],
 )
 _TIMES = {"trips": ["depart", "arrive"], "depots": ["back_by"]} | TIMES
@@ -105,7 +106,7 @@ class Timetable(Frozen, Summarised):
             for (name, required), source in zip(tables.REQUIRED.items(), sources, strict=True)
         }
         dates = Dates(given, _TIMES, notes)
-        supply = SupplyTables(given, dates, notes)
+        supply = SupplyTables(given, dates, notes, repeats=dates.end <= 2 * times.DAY)
         read = {"trips": tables.trips(given["trips"], dates, notes)} | supply.frames
         types = tables.vehicle_types(given["vehicle_types"], supply.known["curve"], notes)
         homes = tables.depots(given["depots"], dates, supply.known, notes)
@@ -113,7 +114,6 @@ class Timetable(Frozen, Summarised):
         read |= {"depots": homes, "vehicle_types": types, "chargers": plugs}
         read["deadheads"] = tables.deadheads(given["deadheads"], notes)
         supply.check_use("curve", plugs["curve"], types["curve"])
-        supply.check_prices()
         if keep_blocks not in (True, False):
             raise ScenarioError(f"keep_blocks must be true or false, not {keep_blocks!r}.")
         if keep_blocks:
@@ -127,6 +127,7 @@ class Timetable(Frozen, Summarised):
         wiring = wire(read, drives)
         for kind in ("site", "tariff"):
             supply.check_use(kind, wiring.depots[kind], wiring.chargers[kind])
+        supply.check_gaps(wiring.depots["site"], wiring.chargers["site"])
         supply.check_limits(wiring.chargers["site"], plugs["plugs"] * plugs["kw"])
         vars(self).update(
             network=network,
@@ -163,6 +164,11 @@ class Timetable(Frozen, Summarised):
                 if len(frame) or (folder / f"{name}.csv").exists():
                     write_csv(frame, folder / f"{name}.csv")
             settings = {name: getattr(self, name) for name in SETTINGS}
+            settings |= (
+                {"partial_blocks": parts}
+                if (parts := self.trips.attrs.get("partial_blocks"))
+                else {}
+            )
             write_settings(folder / "timetable.toml", FORMAT, settings)
 
     def _facts(self) -> dict[str, str]:
@@ -245,6 +251,8 @@ def read_arguments(path: PathLike, date: Any, encoding: str | None) -> dict[str,
     found, settings, _ = dataclasses.replace(_TIMETABLE, **changed).read(path, encoding)
     arguments: dict[str, Any] = found | settings
     stated = arguments.pop("date", None)
+    if (parts := arguments.pop("partial_blocks", None)) and not feed:
+        found["trips"].attrs["partial_blocks"] = parts if isinstance(parts, list) else [parts]
     if feed:
         arguments["trips"] = read_gtfs(feed, date or stated, encoding=encoding)
     elif date is not None:

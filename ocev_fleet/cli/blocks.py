@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import datetime as dt
 from typing import Any
 
 from ocev.errors import ScenarioError
@@ -10,6 +11,8 @@ from ocev.model.outputs import Writer, results
 from ocev.support.files import as_path, replacing, write_text
 from ocev_fleet.blocks import agency, tables
 from ocev_fleet.blocks.blocks import COMPANIONS
+from ocev_fleet.blocks.gtfs.feed import Feed
+from ocev_fleet.blocks.gtfs.new_blocks import new_trips_txt
 from ocev_fleet.blocks.gtfs.trips import read_gtfs
 from ocev_fleet.blocks.inputs import one_depot
 from ocev_fleet.blocks.planner import plan_blocks
@@ -111,7 +114,10 @@ def _run(options: argparse.Namespace) -> int:
         print("To let buses use the night's cables during the day too, add --depot-plugs N.")
     print(agency.outcome(blocks) if options.keep_blocks else agency.verdict(timetable))
     night = plan_power(blocks)
-    text, runs = agency.new_trips_txt(feed, blocks, options.encoding) if feed else ("", 0)
+    text, said = "", list[str]()
+    if feed:
+        date = dt.date.fromisoformat(timetable.trips.attrs["date"][:10])
+        text, said = new_trips_txt(Feed(feed, options.encoding), blocks.trips, date)
     with results(output, "blocks", outdates=(*COMPANIONS, "timetable/*"), inputs=inputs):
         blocks.write(output)
         power.store(night, output)
@@ -121,11 +127,8 @@ def _run(options: argparse.Namespace) -> int:
             write_text(output / "trips.txt", text)
         with replacing(output / "blocks.png") as scratch:
             block_chart(blocks).savefig(scratch, dpi=120, metadata={"Software": None})
-    if runs:
-        print(
-            f"{runs:,} trips are given by frequency, and have no rows of their own in "
-            "trips.txt. Their block_id there is unchanged; trips.csv has the bus of each."
-        )
+    for sentence in said:
+        print(sentence)
     print(night)
     print(f"The blocks have passed their check, and are in {output}.")
     power.tell_of_shortfall(night)

@@ -236,7 +236,7 @@ def _take_off_epochs(table: Table, cells: Cells) -> None:
 def _unit_of_bare_numbers(
     table: Table, bare: dict[str, tuple[list[int], np.ndarray]], name: str, notes: list[str]
 ) -> float:
-    """In minutes. Small fractions are a spreadsheet's days, and large numbers are its dates."""
+    """In minutes. Numbers below 1 show a spreadsheet's days, and large numbers are its dates."""
 
     def fail(value: float, problem: str) -> None:
         column, (rows, values) = next(item for item in bare.items() if value in item[1][1])
@@ -256,7 +256,10 @@ def _unit_of_bare_numbers(
             warn(f"{table.name}: took {large.min():g} for a date. Is it seconds?", notes)
     if not small.any():
         return 1.0
-    if small.max() < 3 and ((small % 1 > 0).any() or table.from_file):
+    if small.max() < 3 and ((small > 0) & (small < 1)).any() and not table.attrs.get("minutes"):
+        if small.max() >= 1.5 and not (small % 0.25).any():
+            problem = f"took times such as {small.max():g} for a spreadsheet's days, and not hours."
+            warn(f"{table.name}: {problem} {_FORMS}", notes)
         return DAY
     if table.from_file and small.max() <= 48:
         fail(small.max(), "could be hours or minutes.")

@@ -11,6 +11,8 @@ from scipy import sparse
 from ocev.support import highs
 
 _DUAL, _PRIMAL, _PRICED = 1, 4, 1e-6
+_STATUS = highspy.HighsModelStatus
+_SOLVED = (_STATUS.kOptimal, _STATUS.kModelEmpty)
 
 
 class Program:
@@ -22,7 +24,9 @@ class Program:
     def variables(self, cost: Any, upper: Any = np.inf) -> np.ndarray:
         first, cost = self.highs.getNumCol(), np.asarray(cost, float)
         upper = np.array(np.broadcast_to(upper, len(cost)), float)
-        self.highs.addCols(len(cost), cost, np.zeros(len(cost)), upper, 0, [], [], [])
+        highs.require(
+            self.highs.addCols(len(cost), cost, np.zeros(len(cost)), upper, 0, [], [], [])
+        )
         return first + np.arange(len(cost), dtype=np.int32)
 
     def at_most(self, upper: Any, *terms: tuple[Any, Any, Any], lower: Any = -np.inf) -> None:
@@ -32,21 +36,36 @@ class Program:
         shape, where = (len(upper), self.highs.getNumCol()), (rows, columns)
         a = sparse.csr_array((factors.astype(float), np.array(where, np.int32)), shape=shape)
         bounds = (np.array(np.broadcast_to(b, len(upper)), float) for b in (lower, upper))
-        self.highs.addRows(len(upper), *bounds, a.nnz, a.indptr, a.indices, a.data)
+        highs.require(self.highs.addRows(len(upper), *bounds, a.nnz, a.indptr, a.indices, a.data))
 
     def solve(self) -> np.ndarray | None:
+        """An optimum, or None if there is no solution. Any other end raises."""
         highs.run(self.highs)
-        found = self.highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
-        found |= self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        return np.array(self.highs.getSolution().col_value) if found else None
+        if self.highs.getModelStatus() not in _SOLVED:  # the last basis may have led it astray
+            self.highs.clearSolver()
+            highs.run(self.highs)
+        return self._outcome()
 
     def solve_whole(self, whole: np.ndarray, nodes: int = 20) -> np.ndarray | None:
-        """The best that is found within a count of nodes."""
+        """The best that is found within a count of nodes. None if that is nothing."""
         kinds = np.full(len(whole), highspy.HighsVarType.kInteger)
         self.highs.changeColsIntegrality(len(whole), whole, kinds)
         self.highs.setOptionValue("mip_max_nodes", nodes)
         self.highs.setOptionValue("mip_rel_gap", 0.003)
-        return self.solve()
+        highs.run(self.highs)
+        # HiGHS reports its limit on nodes as a limit on solutions.
+        if self.highs.getModelStatus() != _STATUS.kSolutionLimit:
+            return self._outcome()
+        found = self.highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+        return np.array(self.highs.getSolution().col_value) if found else None
+
+    def _outcome(self) -> np.ndarray | None:
+        status = self.highs.getModelStatus()
+        if status in _SOLVED:
+            return np.array(self.highs.getSolution().col_value)
+        if status == _STATUS.kInfeasible:
+            return None
+        raise RuntimeError(f"HiGHS found no optimum: {self.highs.modelStatusToString(status)}.")
 
     def solve_in_turn(self, aims: list[tuple[float, list[tuple[np.ndarray, Any]]]]) -> np.ndarray:
         """Each aim among the optima of those before it. An aim is a weight, and (variables, costs).
@@ -65,7 +84,7 @@ class Program:
             model.changeColsCost(count, np.arange(count, dtype=np.int32), scaled)
             model.setOptionValue("simplex_strategy", _PRIMAL if turn else _DUAL)
             if (values := self.solve()) is None:
-                raise RuntimeError(f"HiGHS ended with {model.getModelStatus().name}.")
+                raise RuntimeError("HiGHS found no solution to a program that has one.")
             if turn:
                 solution = model.getSolution()
                 fixed = np.flatnonzero(np.abs(solution.col_dual) > _PRICED).astype(np.int32)

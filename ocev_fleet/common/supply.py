@@ -27,10 +27,13 @@ class SupplyTables:
     `dated` keeps those with dates as they were given, to be read again beside other trips.
     """
 
-    def __init__(self, given: Mapping[str, Table], dates: Dates, notes: list[str]) -> None:
+    def __init__(
+        self, given: Mapping[str, Table], dates: Dates, notes: list[str], repeats: bool = False
+    ) -> None:
+        """`repeats` says that the vehicles do the same every day."""
         self._given, self._notes, self._end = given, notes, dates.end
         self.frames = {"curves": _curves(given["curves"], notes)} if "curves" in given else {}
-        self.frames |= {name: _spans(given[name], name, dates, notes) for name in TIMES}
+        self.frames |= {name: _spans(given[name], name, dates, notes, repeats) for name in TIMES}
         self.known = {name[:-1]: frame[name[:-1]] for name, frame in self.frames.items()}
         self.dated = {name: copy.deepcopy(given[name]) for name in TIMES if dates.is_dated(name)}
         for name in TIMES:
@@ -68,26 +71,46 @@ class SupplyTables:
             problem = f"the limit_kw of {row.site!r} is far above all its plugs. Is it in watts?"
             warn(f"{self._given['sites'].name}: {problem}", self._notes)
 
-    def check_prices(self) -> None:
-        for name, rows in self.frames["tariffs"].groupby("tariff", sort=False):
-            warn_of_gap(name, rows, [0], [self._end], self._notes)
+    def check_gaps(self, *sites: Any) -> None:
+        """`sites` are the columns that name those in use."""
+        used = {name for column in sites for name in column}
+        for kind in ("tariff", "site"):
+            for name, rows in self.frames[kind + "s"].groupby(kind, sort=False):
+                if kind == "tariff" or name in used:
+                    warn_of_gap(name, rows, [0], [self._end], self._notes)
 
 
 def warn_of_gap(name: str, rows: pd.DataFrame, starts: Any, ends: Any, notes: Any = None) -> None:
-    """If a tariff has no price at some time between any of these starts and its end."""
+    """If a tariff's or a site's `rows` leave out a time between one of these starts and its end."""
+    if "price_per_kwh" in rows:
+        if time := _first_gap(rows, starts, ends):
+            warn(f"The tariff {name!r} has no price just after {time}. It counts as 0.", notes)
+    # A row with no limit says that there is meant to be none, but not for the minute after a :59.
+    elif len(limited := rows[np.isfinite(rows["limit_kw"])]) and (
+        time := _first_gap(rows, starts, ends) or _first_gap(limited, starts, ends, longest=1.001)
+    ):
+        warn(
+            f"The site {name!r} has no limit just after {time}, so any power may be drawn. End "
+            "each row where the next begins. If this is meant, add a row whose limit_kw is inf.",
+            notes,
+        )
+
+
+def _first_gap(rows: pd.DataFrame, starts: Any, ends: Any, longest: float = np.inf) -> str:
+    """The time on the clock, or nothing. Only gaps of at most `longest` minutes count."""
     starts, ends = np.asarray(starts, float), np.asarray(ends, float)
     earliest, latest, spans = starts.min(), ends.max(), []
     for begin, end, daily in rows[["from", "to", "daily"]].itertuples(index=False):
         days = np.arange((earliest - end) // DAY, latest // DAY + 1) if daily else [0]
         spans += [(begin + DAY * day, end + DAY * day) for day in days]
-    priced_until = earliest
+    covered_until = earliest
     for begin, end in [*sorted(spans), (latest, latest)]:
-        first = np.maximum(starts, priced_until)
-        if (within := first + 1e-5 < np.minimum(ends, begin)).any():
-            start = clock(first[within].min())
-            warn(f"The tariff {name!r} has no price just after {start}. It counts as 0.", notes)
-            return
-        priced_until = max(priced_until, end)
+        first = np.maximum(starts, covered_until)
+        within = first + 1e-5 < np.minimum(ends, begin)
+        if within.any() and begin - covered_until <= longest:
+            return clock(first[within].min())
+        covered_until = max(covered_until, end)
+    return ""
 
 
 def warn_of_free(table: Table, named: Any, known: pd.Series, notes: list[str]) -> None:
@@ -127,8 +150,11 @@ def _curves(table: Table, notes: list[str]) -> pd.DataFrame:
     return frame
 
 
-def _spans(table: Table, name: str, dates: Dates, notes: list[str]) -> pd.DataFrame:
-    """Sites or tariffs. A row is `daily` unless it has a date, or begins at 24:00 or later."""
+def _spans(table: Table, name: str, dates: Dates, notes: list[str], repeats: bool) -> pd.DataFrame:
+    """Sites or tariffs. A row is `daily` unless it has a date, or begins at 24:00 or later.
+
+    In a day that `repeats`, 25:00 is 1:00, and so such a row is daily too.
+    """
     kind, more = name[:-1], ["base_kw", "demand_charge"] * (name == "sites")
     given = {column: Column("real", 0.0) for column in more if column in table}
     specs = {"limit_kw": Column("real", np.inf if given else None, infinite=True)} | given
@@ -141,9 +167,14 @@ def _spans(table: Table, name: str, dates: Dates, notes: list[str]) -> pd.DataFr
     (first, dated), (end, dated_end) = (dates.read(name, column) for column in TIMES[name])
     start = np.nan_to_num(first)
     table.refuse(~dated & ~((start >= 0) & (start < LARGEST)), "from", "must not be negative.")
-    daily = table.flags("daily", True) & ~dated & (start < DAY)
+    daily = table.flags("daily", True) & ~dated
     day = np.floor(start / DAY) * DAY
     end = end + day * (~dated_end & (end <= DAY))
+    for rows in frame[daily].groupby(kind).groups.values() if repeats else ():
+        if _is_one_day(first[rows]):
+            for minutes in (first, start, end):
+                minutes[rows] -= day[rows]
+    daily &= start < DAY
     end += DAY * (~dated_end & (end <= start))  # over midnight
     start = np.where(np.isnan(first) & dated_end, np.minimum(end - DAY, 0), start)
     daily &= ~dated_end
@@ -155,6 +186,12 @@ def _spans(table: Table, name: str, dates: Dates, notes: list[str]) -> pd.DataFr
         table.warn_of_twins(kind, notes)
     start, end = (np.clip(values, 0, _LAST) for values in (start, end))
     return frame.assign(**{"from": start, "to": end, "daily": daily})
+
+
+def _is_one_day(starts: np.ndarray) -> bool:
+    """Whether rows that begin at these times only run on into the night, or cover 24 hours."""
+    starts = starts[~np.isnan(starts)]
+    return bool(len(starts)) and (starts.max() < 1.5 * DAY or np.ptp(starts) < DAY)
 
 
 def _fill_ends(start: np.ndarray, end: np.ndarray, rows: np.ndarray, daily: np.ndarray) -> None:

@@ -50,7 +50,9 @@ class Bookings:
         setting = DaySetting(day)
         return cls(setting, setting.chargers["plugs"].to_numpy())
 
-    def book_in_turn(self, budget: int = _LABELS_TO_BOOK, evenly: bool = False) -> None:
+    def book_in_turn(
+        self, budget: int = _LABELS_TO_BOOK, evenly: bool = False, frugal: bool = False
+    ) -> None:
         """Book everyone, in the order of first wanting a plug, with so many labels for each."""
         first = np.full(len(self.now.plans), np.inf)
         stops = self.stops(self.alone)
@@ -59,22 +61,25 @@ class Bookings:
             first, stops["vehicle"], np.maximum(stops["start"], departs[stops["vehicle"]])
         )
         order = self.active[np.argsort(first[self.active], kind="stable")]
-        self._set_query(booking.SHORTLIST, budget, evenly)
+        self._set_query(booking.SHORTLIST, budget, evenly, frugal)
         self._plan(self.now, order, self.alone.plans["served"], True)
 
     def book_evenly(self, budget: int = _LABELS_TO_BOOK) -> None:
-        """Book everyone anew, each drawing evenly for as long as it stands, if that costs less.
+        """Book everyone anew in ways that leave more to the others, and keep what costs least.
 
-        In turn, the first take all the power and the last are left too little time.
+        In turn, the first take all the power and the last are left too little time. So each draws
+        evenly for as long as it stands. At a negative price the first would also fill up, and so
+        each takes only what it needs.
         """
-        is_limited = self.setting.may_bind(self.plugs).any()
-        if not is_limited or self.total() <= self.total(self.alone) + 1e-6:
-            return
-        before, cost = (self.now, self.calendar), self.total()
-        self._cancel_all()
-        self.book_in_turn(budget, evenly=True)
-        if self.total() >= cost:
-            self.now, self.calendar = before
+        is_limited, pays = self.setting.may_bind(self.plugs).any(), self.problem.lowest_price < 0
+        for evenly, frugal in ((True, False), (False, True), (True, True)):
+            is_tried = (is_limited or not evenly) and (pays or not frugal)
+            if is_tried and (cost := self.total()) > self.total(self.alone) + 1e-6:
+                before = self.now, self.calendar
+                self._cancel_all()
+                self.book_in_turn(budget, evenly, frugal)
+                if self.total() >= cost:
+                    self.now, self.calendar = before
 
     def _cancel_all(self) -> None:
         self.calendar = self.setting.calendar(self.plugs)
@@ -113,7 +118,10 @@ class Bookings:
         visits = plans.visits[offsets + np.arange(counts.sum())]
         return visits[visits["charger"] != NONE]
 
-    def _set_query(self, width: int, budget: int, evenly: bool = False) -> None:
+    def _set_query(
+        self, width: int, budget: int, evenly: bool = False, frugal: bool = False
+    ) -> None:
+        self.scratch.query["frugal"] = frugal
         self.scratch.query["stretch"], self.scratch.query["blind"] = 1e9 * evenly, evenly
         self.scratch.query["width"], self.scratch.query["budget"] = width, budget
 

@@ -105,7 +105,7 @@ class Day(Frozen, Summarised):
         supply.check_use("site", plugs["site"])
         supply.check_use("tariff", plugs["tariff"])
         supply.check_limits(plugs["site"], plugs["plugs"] * plugs["kw"])
-        supply.check_prices()
+        supply.check_gaps(plugs["site"])
         warn_of_free(given["chargers"], plugs["tariff"], supply.known["tariff"], notes)
         dates.stamp(read)
         if any(read["sites"].get("demand_charge", ())):

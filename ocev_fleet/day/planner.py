@@ -3,7 +3,8 @@
 1. Fold the streets into legs, and plan each vehicle as if it were alone (`setting`, `bookings`).
 2. Book the vehicles in turn, in real minutes and kWh, each around those before it.
 3. Rebook a few neighbours at a time, keeping what lowers the cost.
-4. Bound what is left to gain (`bound`), write out the tables (`tabulation`), and replay them.
+4. Move the charging of standing vehicles into the cheapest hours (`cheapest_hours`).
+5. Bound what is left to gain (`bound`), write out the tables (`tabulation`), and replay them.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from ocev.support.progress import Progress
 from ocev_fleet.common.supply import warn_of_gap
 from ocev_fleet.day.bookings import Bookings
 from ocev_fleet.day.bound import Relaxation
+from ocev_fleet.day.cheapest_hours import take_cheapest_hours
 from ocev_fleet.day.checker import check_day
 from ocev_fleet.day.day import Day
 from ocev_fleet.day.schedule import Schedule
@@ -77,8 +79,9 @@ def coordinate(bookings: Bookings, seed: int, effort: float, report: Report) -> 
 
 
 def to_schedule(bookings: Bookings) -> Schedule:
-    """Step 4."""
+    """Steps 4 and 5."""
     day, tabulation, relaxation = bookings.setting.day, Tabulation(bookings), Relaxation(bookings)
+    take_cheapest_hours(bookings, tabulation)
     dropping = np.flatnonzero(bookings.now.plans["served"] < bookings.problem.vehicles["trips"])
     trips = tabulation.trips({number: relaxation.reason(number) for number in dropping.tolist()})
     cost = float(tabulation.costs.sum())
@@ -94,15 +97,16 @@ def to_schedule(bookings: Bookings) -> Schedule:
         lower_bound=min(relaxation.lower_bound(tabulation.costs), cost),
     )
     check_day(day, schedule)
-    _warn_of_free_charging(bookings)
+    _warn_of_late_gaps(bookings)
     return schedule
 
 
-def _warn_of_free_charging(bookings: Bookings) -> None:
-    """A day checks its prices up to its last trip's midnight, but a trip may run on past that."""
+def _warn_of_late_gaps(bookings: Bookings) -> None:
+    """A day checks its prices and limits up to its last trip's midnight, but a trip may run on."""
     day, stops = bookings.setting.day, bookings.stops()
-    tariff = bookings.setting.chargers["tariff"].to_numpy()[stops["charger"]]
-    for name, rows in day.tariffs.groupby("tariff"):
-        own = stops[tariff == name]
-        if len(own) and not any(f"{name!r} has no price" in note for note in day.notes):
-            warn_of_gap(name, rows, own["start"], own["end"])
+    for kind, table in (("tariff", day.tariffs), ("site", day.sites)):
+        names = bookings.setting.chargers[kind].to_numpy()[stops["charger"]]
+        for name, rows in table.groupby(kind):
+            own = stops[names == name]
+            if len(own) and not any(f"{kind} {name!r} has no" in note for note in day.notes):
+                warn_of_gap(name, rows, own["start"], own["end"])

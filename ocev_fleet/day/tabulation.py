@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,21 @@ from ocev_fleet.day.legs import Leg
 TRIP_FIGURES = ["leave_minute", "arrive_minute", "minutes", "queue_minutes", "km"]
 TRIP_FIGURES += ["charged_kwh", "arrive_kwh"]
 Stops = Iterator[tuple[float, Any]]  # when a vehicle could plug in, and its visit
+
+
+class Stop(NamedTuple):
+    """A stop on the trip of a `row`. The vehicle is free to plug in `since` some time."""
+
+    row: int
+    charger: int
+    start: float
+    end: float
+    from_kwh: float
+    to_kwh: float
+    money: float
+    since: float
+    ready: float
+    draws: list[tuple[float, float, float]]  # start, end and kW; none if its power is not managed
 
 
 def _as_booked(vehicles: list[Stops]) -> None:
@@ -30,15 +45,19 @@ class Tabulation:
         """`run` takes the vehicles through their stops, and may put each off before going on."""
         self._bookings, self._setting, self._p = bookings, bookings.setting, bookings.problem
         self._figures = np.full((len(self._p.trips), len(TRIP_FIGURES)), np.nan)
-        self._stops: list[tuple[int, int, float, float, float]] = []
-        self._draws: list[tuple[int, float, float, float]] = []
+        self.charging: list[Stop] = []
         self._legs: list[tuple[int, float, Leg]] = []
-        self.energy_costs = np.zeros(len(self._p.vehicles))
         run([self._follow(n) for n in np.flatnonzero(bookings.now.plans["served"]).tolist()])
+
+    @property
+    def energy_costs(self) -> np.ndarray:
+        owners = self._setting.owner[[stop.row for stop in self.charging]]
+        return np.bincount(owners, [stop.money for stop in self.charging], len(self._p.vehicles))
+
+    @property
+    def costs(self) -> np.ndarray:
         minutes = np.nan_to_num(self._figures[:, TRIP_FIGURES.index("minutes")])
-        self.costs = self.energy_costs + np.bincount(
-            self._setting.owner, minutes, len(self.energy_costs)
-        )
+        return self.energy_costs + np.bincount(self._setting.owner, minutes, len(self._p.vehicles))
 
     def _follow(self, number: int) -> Stops:
         p, vehicle, plan = self._p, self._p.vehicles[number], self._bookings.now.plans[number]
@@ -68,7 +87,7 @@ class Tabulation:
                 if not stops_here:
                     break
                 yield (time if time < ready else time + p.stop_minutes), visit
-                self._charge(number, row, visits.pop(0))
+                self._charge(row, visits.pop(0), time, ready)
                 busy += max(visit["end"], ready) - max(visit["start"], ready)
                 busy += p.stop_minutes * (visit["start"] >= ready)
                 charged += visit["to_kwh"] - visit["from_kwh"]
@@ -89,12 +108,11 @@ class Tabulation:
             variant = 0
         return (False, variant, nodes[start], nodes[end]), p.direct[row, variant]
 
-    def _charge(self, number: int, row: int, visit: Any) -> None:
-        start, end, gained = visit["start"], visit["end"], visit["to_kwh"] - visit["from_kwh"]
-        self._stops.append((row, visit["charger"], start, end, gained))
+    def _charge(self, row: int, visit: Any, since: float, ready: float) -> None:
         own = self._bookings.now.draws[visit["first_draw"] : visit["end_draw"]]
-        self._draws += [(row, first, last, kw) for first, last, kw in own.tolist() if first < last]
-        self.energy_costs[number] += visit["money"]
+        draws = [(start, end, kw) for start, end, kw in own.tolist() if start < end]
+        figures = [visit[name] for name in Stop._fields[1:7]]
+        self.charging.append(Stop._make([row, *figures, since, ready, draws]))
 
     def _names(self, rows: Any) -> pd.DataFrame:
         return self._setting.trips[["id", "vehicle"]].iloc[rows].reset_index(drop=True)
@@ -114,7 +132,8 @@ class Tabulation:
         return table.iloc[np.argsort(self._setting.rows)].reset_index(drop=True)
 
     def stops(self) -> pd.DataFrame:
-        found = np.array(self._stops).reshape(-1, 5)
+        listed = [(s.row, s.charger, s.start, s.end, s.to_kwh - s.from_kwh) for s in self.charging]
+        found = np.array(listed).reshape(-1, 5)
         rows, chargers = found[:, :2].astype(int).T
         kinds = self._setting.chargers
         table = self._names(rows).join(kinds[["node", "kw"]].iloc[chargers].reset_index(drop=True))
@@ -126,7 +145,7 @@ class Tabulation:
         return table
 
     def draws(self) -> pd.DataFrame:
-        found = np.array(self._draws).reshape(-1, 4)
+        found = np.array([(s.row, *draw) for s in self.charging for draw in s.draws]).reshape(-1, 4)
         table = self._names(found[:, 0].astype(int))
         table[["start_minute", "end_minute", "kw"]] = found[:, 1:]
         return table

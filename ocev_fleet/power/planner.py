@@ -40,12 +40,14 @@ def plan_power(stays: Any, sites: Any = None, tariffs: Any = None) -> Power:
     start = round(demand.stays["arrive"].min(), _GRAIN) if len(demand.stays) else 0.0
     end = start + demand.period if demand.period else max(demand.stays["leave"].max(), start + DAY)
     names = dict.fromkeys([*demand.stays["site"], *demand.stops["site"]])
-    parts = [_Part(demand, name, start, end) for name in names]
+    parts = [Part(demand, name, start, end) for name in names]
+    for part in parts:
+        part.warn_of_gaps()
     plain = _result(demand, parts, [part.on_arrival() for part in parts], None)
     return _result(demand, parts, [part.planned() for part in parts], plain)
 
 
-class _Part:
+class Part:
     """One site, from `start` to `end`. If the demand repeats, later times wrap around."""
 
     def __init__(self, demand: Demand, name: str, start: float, end: float) -> None:
@@ -73,9 +75,14 @@ class _Part:
         self.tariff, self.stops_tariff = np.split(codes, [len(self.stays)])
         tariffs = demand.tariffs
         self.prices = [periods.prices(tariffs[tariffs["tariff"] == n], start, end) for n in names]
-        for tariff in set(names) & set(tariffs["tariff"]):
-            own = spans[spans["tariff"] == tariff]
-            warn_of_gap(tariff, tariffs[tariffs["tariff"] == tariff], *self._wrapped(own))
+        self._spans, self._rows, self._tariffs = spans, rows, tariffs
+
+    def warn_of_gaps(self) -> None:
+        """In the limit or the prices, while a vehicle is there."""
+        warn_of_gap(self.name, self._rows, *self._wrapped(self._spans))
+        for tariff, own in self._spans.groupby("tariff"):
+            if len(rows := self._tariffs[self._tariffs["tariff"] == tariff]):
+                warn_of_gap(tariff, rows, *self._wrapped(own))
 
     def _wrapped(self, spans: pd.DataFrame) -> tuple[list[float], list[float]]:
         """The starts and ends of these spans, within the period."""
@@ -224,7 +231,7 @@ class _Part:
         return table[np.diff(edges) > _MOMENT]
 
 
-def _result(demand: Demand, parts: list[_Part], draws: list[Any], plain: Power | None) -> Power:
+def _result(demand: Demand, parts: list[Part], draws: list[Any], plain: Power | None) -> Power:
     stays = demand.stays
     empty = pd.DataFrame(columns=["start_minute", "end_minute", "kw", "money"], dtype=float)
     draw = pd.concat(draws or [empty]).sort_index(kind="stable")

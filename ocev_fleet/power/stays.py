@@ -115,17 +115,35 @@ def read_demand(stays: Any, sites: Any, tariffs: Any) -> Demand:
             "max_kw": read_column(table, "max_kw", tables.POSITIVE),
         }
     )
-    before = frame.sort_values(["arrive", "leave"]).groupby("vehicle")["leave"].shift().sort_index()
-    table.refuse(arrive < before.to_numpy(), "arrive", "is within another stay of its vehicle.")
-    supply = SupplyTables(given, dates, notes)
+    repeats = not dated.any() and _repeats(table, arrive, leave, overnight.any(), notes)
+    # The end of the vehicle's stay before. For its first, that is its last of the day before.
+    leaves = frame.sort_values(["arrive", "leave"]).groupby("vehicle")["leave"]
+    before = leaves.shift().fillna(leaves.transform("last") - (DAY if repeats else np.inf))
+    problem = "is within another stay of its vehicle."
+    table.refuse(arrive < before.sort_index().to_numpy() - 1e-9, "arrive", problem)
+    supply = SupplyTables(given, dates, notes, repeats)
     for kind, known in supply.known.items():
         frame[kind] = _named(table, kind, known, notes)
         supply.check_use(kind, frame[kind])
     supply.check_limits(frame["site"], frame["max_kw"])
     tables.finish(table, list(frame.columns), notes)
-    repeats = overnight.any() and not dated.any() and (leave - arrive).max() <= DAY > arrive.max()
     frame = frame.assign(most_kwh=frame["kwh"], plugs="")
     return Demand(frame, supply.frames["sites"], supply.frames["tariffs"], DAY * repeats)
+
+
+def _repeats(table: Table, arrive: Any, leave: Any, wraps: bool, notes: list[str]) -> bool:
+    """Whether stays without dates are one day's. `wraps` says that one is like 22:00 to 6:00."""
+    in_minutes = (pd.to_numeric(table.labels("leave"), errors="coerce") == leave).all()
+    if (leave - arrive).max() <= DAY and np.ptp(arrive) < DAY and (wraps or not in_minutes):
+        return True
+    if leave.max() - arrive.min() > DAY:
+        warn(
+            f"{table.name}: the stays span more than 24 hours, and were not taken to repeat daily. "
+            "For a day that repeats, write one day's stays on the clock, as in 22:00 to 6:00. For "
+            "several days, give their dates.",
+            notes,
+        )
+    return False
 
 
 def _named(table: Table, column: str, known: pd.Series, notes: list[str]) -> Any:

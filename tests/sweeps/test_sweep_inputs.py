@@ -263,7 +263,7 @@ def test_a_date_is_a_value_in_its_iso_form():
     ("line", "words"),
     [
         ("%memit sum(range(3))", "UsageError: .*%memit"),
-        ("%cd --no-such-flag", "UsageError: .*no-such-flag"),
+        ("%load_ext", "UsageError: Missing module"),
         ("assert value == 'b'", "AssertionError.*assert value == 'b'"),
         ("raise KeyError", "KeyError.*raise KeyError"),
     ],

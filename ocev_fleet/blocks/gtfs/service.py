@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -37,31 +39,47 @@ def _days(table: Table, column: str) -> np.ndarray:
     return np.array([date.toordinal() for date in dates if date], int) - _DAYS[0]
 
 
+def running_days(feed: Feed, services: Iterable[str]) -> dict[str, set[int]]:
+    """The days on which each of these services runs. One that no calendar lists is left out."""
+    weekly = ["service_id", *_WEEK, "start_date", "end_date"]
+    calendar = feed.table("calendar.txt", weekly, needed=False)
+    dated = ["service_id", "date", "exception_type"]
+    exceptions = feed.table("calendar_dates.txt", dated, needed=False)
+    known = {*calendar.labels("service_id"), *exceptions.labels("service_id")}
+    running: dict[str, set[int]] = {service: set() for service in services if service in known}
+    weekdays = np.column_stack([calendar.flags(day, False) for day in _WEEK])
+    spans = (_days(calendar, column) for column in ("start_date", "end_date"))
+    for service, on, first, last in zip(
+        calendar.labels("service_id"), weekdays, *spans, strict=True
+    ):
+        if service in running:
+            days = np.arange(max(first, 0), min(last + 1, len(_DAYS)))
+            running[service].update(days[on[_WEEKDAY[days]]].tolist())
+    kinds = exceptions.labels("exception_type")
+    exceptions.refuse(~np.isin(kinds, ["1", "2"]), "exception_type", "must be 1 or 2.")
+    for service, day, kind in zip(
+        exceptions.labels("service_id"), _days(exceptions, "date"), kinds, strict=True
+    ):
+        if service in running and 0 <= day < len(_DAYS):
+            (set.add if kind == "1" else set.discard)(running[service], int(day))
+    return running
+
+
+def patterns(running: dict[str, set[int]], date: dt.date) -> tuple[set[str], set[frozenset[str]]]:
+    """The services of this date, and each other set of services that runs on some day."""
+    by_day: dict[int, set[str]] = defaultdict(set)
+    for service, days in running.items():
+        for day in days:
+            by_day[day].add(service)
+    own = by_day[date.toordinal() - _DAYS[0]]
+    return own, {frozenset(services) for services in by_day.values() if services != own}
+
+
 class Services:
-    """`trips` counts each service's trips. Other services are ignored."""
+    """`trips` counts each service's trips that are to be read. Other services are ignored."""
 
     def __init__(self, feed: Feed, trips: pd.Series) -> None:
-        self._name = feed.path.name
-        weekly = ["service_id", *_WEEK, "start_date", "end_date"]
-        calendar = feed.table("calendar.txt", weekly, needed=False)
-        dated = ["service_id", "date", "exception_type"]
-        exceptions = feed.table("calendar_dates.txt", dated, needed=False)
-        self._running: dict[str, set[int]] = {service: set() for service in trips.index}
-        weekdays = np.column_stack([calendar.flags(day, False) for day in _WEEK])
-        spans = (_days(calendar, column) for column in ("start_date", "end_date"))
-        for service, on, first, last in zip(
-            calendar.labels("service_id"), weekdays, *spans, strict=True
-        ):
-            if service in self._running:
-                days = np.arange(max(first, 0), min(last + 1, len(_DAYS)))
-                self._running[service].update(days[on[_WEEKDAY[days]]].tolist())
-        kinds = exceptions.labels("exception_type")
-        exceptions.refuse(~np.isin(kinds, ["1", "2"]), "exception_type", "must be 1 or 2.")
-        for service, day, kind in zip(
-            exceptions.labels("service_id"), _days(exceptions, "date"), kinds, strict=True
-        ):
-            if service in self._running and 0 <= day < len(_DAYS):
-                (set.add if kind == "1" else set.discard)(self._running[service], int(day))
+        self._name, self._running = feed.path.name, running_days(feed, trips.index)
         self._trips = np.zeros(len(_DAYS), int)
         for service, running in self._running.items():
             self._trips[list(running)] += trips[service]
@@ -70,8 +88,7 @@ class Services:
                 f"{self._name}: neither calendar.txt nor calendar_dates.txt gives these trips a "
                 "date on which they run."
             )
-        known = {*calendar.labels("service_id"), *exceptions.labels("service_id")}
-        if len(lost := trips[~trips.index.isin(known)]):
+        if len(lost := trips[~trips.index.isin(list(self._running)) & (trips > 0)]):
             services = f"no calendar lists their service_id, {listed(lost.index, 3)}"
             warn(f"trips.txt: left out {lost.sum():,} trips, as {services}.")
 
@@ -86,8 +103,8 @@ class Services:
 
     def on(self, date: dt.date) -> list[str]:
         day = date.toordinal() - _DAYS[0]
-        if services := [service for service, days in self._running.items() if day in days]:
-            return services
+        if 0 <= day < len(_DAYS) and self._trips[day]:
+            return [service for service, days in self._running.items() if day in days]
         served = _DAYS[self._trips > 0]
         nearest = np.sort(served[np.argsort(abs(served - date.toordinal()), kind="stable")[:5]])
         first, last, *near = map(dt.date.fromordinal, [served[0], served[-1], *nearest])

@@ -13,16 +13,15 @@ from ocev.model.schema import Column, read_column
 from ocev.model.table import Table, label
 from ocev.support import sizes
 from ocev.support.files import PathLike
-from ocev_fleet.blocks.gtfs.feed import Feed, numbers
+from ocev_fleet.blocks.gtfs.calls import read_calls
+from ocev_fleet.blocks.gtfs.columns import minutes_in, warn_of_strays
+from ocev_fleet.blocks.gtfs.feed import Feed
+from ocev_fleet.blocks.gtfs.lengths import lengths
 from ocev_fleet.blocks.gtfs.service import Services, as_date
-from ocev_fleet.blocks.tables import MAX_TRIPS
+from ocev_fleet.blocks.tables import MAX_TRIPS, odd_speeds
 from ocev_fleet.common import times
-from ocev_fleet.common.dates import Dates
-from ocev_fleet.places import geometry
 
 BUSES = [3, *range(200, 300), *range(700, 800)]
-_WINDING = 1.1  # how much longer a bus's way is than straight lines between its stops
-_UNITS_KM = np.array([1, 1e-3, 1.609344, 0.3048e-3])  # km, metres, miles and feet
 
 
 def read_gtfs(
@@ -52,6 +51,7 @@ def read_gtfs(
     -------
     id, origin, destination, depart, arrive, km, route, block, and the longitude and latitude of
     both ends. Times are minutes. Each run of a trip in frequencies.txt has the id "trip@hh:mm:ss".
+    ``attrs["block_trips"]`` counts that day's trips in each block, on all routes.
     """
     files, day = Feed(feed, encoding), as_date(date)
     if date is not None and day is None:
@@ -64,24 +64,31 @@ def read_gtfs(
     trips["block"], trips["shape"] = table.labels("block_id"), table.labels("shape_id")
     distinct = ~trips.duplicated().to_numpy()
     table.refuse(distinct & trips["id"].duplicated().to_numpy(), "trip_id", "is listed twice.")
-    trips = trips[distinct & _on_chosen_routes(files, table, routes, agency, route_types)]
-    runs, every = _runs(files), table.labels("trip_id")
-    _warn_of_strays("frequencies.txt", runs["id"], every)
+    trips["is_chosen"] = _on_chosen_routes(files, table, routes, agency, route_types)
+    trips, runs, every = trips[distinct], _runs(files), table.labels("trip_id")
+    warn_of_strays("frequencies.txt", runs["id"], every)
     counts = trips["id"].map(runs.groupby("id")["count"].sum()).fillna(1).astype(int)
+    counts *= trips["is_chosen"]
     services = Services(files, counts.groupby(trips["service"]).sum())
     if day is None:
         day = services.typical()
         warn(f"{files.path.name}: took {day:%A} {day}, a typical day. Pass a date for another.")
     trips = trips[trips["service"].isin(services.on(day))]
+    block_trips = trips["block"][trips["block"] != ""].value_counts().to_dict()
+    trips = trips[trips["is_chosen"]]
     sizes.require_at_most(counts[trips.index].sum(), 10 * MAX_TRIPS, f"{day}", "trips")
-    trips = trips.merge(_ends(files, trips["id"], every), on="id")
-    trips = _repeated(trips.assign(km=_lengths(files, trips)), runs)
+    trips = trips.merge(read_calls(files, trips["id"], every), on="id")
+    _warn_of_odd_runs(runs[runs["id"].isin(trips["id"])])
+    trips = _repeated(trips.assign(km=lengths(files, trips)), runs)
+    _warn_of_doubles(trips)
+    if text := odd_speeds(trips):
+        warn(text)
     ends = [f"{end}_{axis}" for end in ("origin", "destination") for axis in ("lon", "lat")]
     trips = trips[
         ["id", "origin", "destination", "depart", "arrive", "km", "route", "block", *ends]
     ]
     trips = trips.sort_values(["depart", "arrive"], kind="stable").reset_index(drop=True)
-    trips.attrs["date"] = day.isoformat()
+    trips.attrs = {"date": day.isoformat(), "block_trips": block_trips, "told": text}
     return trips
 
 
@@ -93,16 +100,28 @@ def _on_chosen_routes(feed: Feed, trips: Table, routes: Any, agency: Any, types:
     if agency is not None:
         agencies = feed.table("agency.txt", ["agency_name"], ["agency_id"])
         own = _named(agencies, ["agency_id", "agency_name"], agency, "agency")
-        chosen &= own.all() | np.isin(table.labels("agency_id"), agencies.labels("agency_id")[own])
+        ids, whose = table.labels("agency_id"), f"the agency {listed(_several(agency))}"
+        theirs = own.all() | np.isin(ids, agencies.labels("agency_id")[own])
+        if not theirs.any():
+            found = listed(pd.unique(ids))
+            raise ScenarioError(
+                f"routes.txt gives no route to {whose}. Its agency_ids are {found}."
+            )
+        if not (chosen := chosen & theirs).any():
+            raise ScenarioError(f"routes.txt: {listed(_several(routes))} are no routes of {whose}.")
     if types is not None or routes is None:
-        wanted = _several(BUSES if types is None else types)
-        chosen &= np.isin(kinds.astype(str), wanted)
+        is_wanted = np.isin(kinds.astype(str), _several(BUSES if types is None else types))
+        if not (chosen & is_wanted).any():
+            found = ", ".join(map(str, np.unique(kinds[chosen])))
+            raise ScenarioError(
+                f"{feed.path.name} has no trips on {'bus' if types is None else 'such'} routes. "
+                f"Its route types are {found}: name those to take."
+            )
+        chosen &= is_wanted
     kept = chosen[trips.lookup("route_id", table.labels("route_id"), "route of routes.txt")]
     if not kept.any():
-        raise ScenarioError(
-            f"{feed.path.name} has no trips on {'bus' if types is None else 'such'} routes. Its "
-            f"route types are {', '.join(map(str, np.unique(kinds)))}: name those to take."
-        )
+        idle = listed(table.labels("route_id")[chosen])
+        raise ScenarioError(f"trips.txt has no trips on the routes {idle}.")
     return kept
 
 
@@ -124,20 +143,11 @@ def _named(table: Table, columns: list[str], wanted: Any, kind: str) -> np.ndarr
     return found
 
 
-def _minutes(table: Table, *columns: str) -> np.ndarray:
-    """The first of these columns that is not blank."""
-    minutes = np.full(len(table), np.nan)
-    dates = Dates({"trips": table}, {"trips": columns}, [])
-    for column in columns:
-        minutes = np.where(np.isnan(minutes), dates.read("trips", column).minutes, minutes)
-    return minutes
-
-
 def _runs(feed: Feed) -> pd.DataFrame:
     """frequencies.txt. With or without `exact_times`, buses leave from its start until its end."""
     columns = ["trip_id", "start_time", "end_time", "headway_secs"]
     table = feed.table("frequencies.txt", columns, needed=False)
-    runs = pd.DataFrame({name: np.round(60 * _minutes(table, name)) for name in columns[1:3]})
+    runs = pd.DataFrame({name: np.round(60 * minutes_in(table, name)) for name in columns[1:3]})
     for name in runs:
         table.refuse(runs[name].isna().to_numpy(), name, "is missing a time.")
     span = (runs["end_time"] - runs["start_time"]).to_numpy()
@@ -159,89 +169,24 @@ def _repeated(trips: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([trips[~trips["id"].isin(runs["id"])], each.drop_duplicates("id")])
 
 
-def _in_sequence(table: Table, key: str, order: str, wanted: pd.Series) -> tuple[Table, Any, Any]:
-    """The rows of the wanted trips or shapes, in order, with each one's first and last."""
-    keys = table.labels(key)
-    rows = np.flatnonzero(pd.Index(keys).isin(wanted))
-    sequence = numbers(table.only(rows.tolist()), order)
-    table.only(rows.tolist()).refuse(np.isnan(sequence), order, "is missing a number.")
-    rows = rows[np.lexsort((sequence, pd.factorize(keys[rows])[0]))]
-    changes = np.flatnonzero(keys[rows][1:] != keys[rows][:-1])
-    first, last = np.append(0, changes + 1), np.append(changes, len(rows) - 1)
-    return table.only(rows.tolist()), first[first < last], last[first < last]
-
-
-def _along(xy: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
-    """The km of straight lines from each first point to its last."""
-    so_far = np.append(0, np.cumsum(geometry.great_circle_km(xy[:-1], xy[1:])))
-    return so_far[last] - so_far[first]
-
-
-def _degrees(table: Table, prefix: str) -> np.ndarray:
-    xy = np.column_stack([numbers(table, prefix + axis) for axis in ("lon", "lat")])
-    for values, axis, most in zip(xy.T, ("lon", "lat"), (360, 90), strict=True):
-        table.refuse(~(abs(values) <= most), prefix + axis, "is not a position in degrees.")
-    return xy
-
-
-def _warn_of_strays(file: str, named: Any, every: np.ndarray) -> None:
-    if strays := sorted(set(named) - {"", *every}):
-        warn(f"{file}: left out the rows of {listed(strays, 3)}, which trips.txt does not list.")
-
-
-def _ends(feed: Feed, wanted: pd.Series, every: np.ndarray) -> pd.DataFrame:
-    """By trip: its first and last stop, and two measures of its length."""
-    clocks = ["departure_time", "arrival_time"]
-    optional = [*clocks, "shape_dist_traveled"]
-    table = feed.table("stop_times.txt", ["trip_id", "stop_id", "stop_sequence"], optional)
-    timed = table.labels("trip_id")[(table.cells(clocks[0]) != "") | (table.cells(clocks[1]) != "")]
-    _warn_of_strays(table.name, timed, every)
-    table, first, last = _in_sequence(table, "trip_id", "stop_sequence", wanted[wanted.isin(timed)])
-    starts, finishes = table.only(first.tolist()), table.only(last.tolist())
-    found = pd.DataFrame({"id": starts.labels("trip_id")})
-    if found.empty:
-        raise ScenarioError("stop_times.txt has no times for any trip of that day.")
-    if len(lost := wanted[~wanted.isin(found["id"])]):
-        warn(f"Left out {len(lost):,} trips without two stops and their times: {listed(lost, 3)}.")
-    found["depart"], found["arrive"] = _minutes(starts, *clocks), _minutes(finishes, *clocks[::-1])
-    starts.refuse(found["depart"].isna().to_numpy(), clocks[0], "is a trip's first, and blank.")
-    finishes.refuse(found["arrive"].isna().to_numpy(), clocks[1], "is a trip's last, and blank.")
-    if (wraps := found["arrive"] < found["depart"] - times.DAY / 2).any():
-        warn(f"stop_times.txt: took {wraps.sum():,} trips to end after midnight, as in 24:10:00.")
-        found["arrive"] += times.DAY * wraps
-    early = (found["arrive"] < found["depart"]).to_numpy()
-    finishes.refuse(early, clocks[1], "is before the trip's first departure.")
-
-    stops = feed.table("stops.txt", ["stop_id", "stop_lon", "stop_lat"])
-    read_column(table, "stop_id", Column("text"))
-    rows = table.lookup("stop_id", stops.labels("stop_id"), "stop of stops.txt")
-    used, stop = np.unique(rows, return_inverse=True)
-    xy, names = _degrees(stops.only(used.tolist()), "stop_")[stop], stops.labels("stop_id")[rows]
-    for end, at in (("origin", first), ("destination", last)):
-        found[end], found[[f"{end}_lon", f"{end}_lat"]] = names[at], xy[at]
-    stated = [numbers(end, "shape_dist_traveled") for end in (starts, finishes)]
-    return found.assign(
-        straight=_along(xy, first, last), stated=stated[1] - np.nan_to_num(stated[0])
-    )
-
-
-def _lengths(feed: Feed, trips: pd.DataFrame) -> np.ndarray:
-    """A trip's shape gives its km; else `shape_dist_traveled` does; else its stops do."""
-    columns = ["shape_id", "shape_pt_sequence", "shape_pt_lon", "shape_pt_lat"]
-    table = feed.table("shapes.txt", columns, needed=False)
-    table, first, last = _in_sequence(table, "shape_id", "shape_pt_sequence", trips["shape"])
-    shapes = _along(_degrees(table, "shape_pt_"), first, last)
-    km = trips["shape"].map(pd.Series(shapes, table.labels("shape_id")[first])).to_numpy(float)
-    straight, stated = trips["straight"].to_numpy(), trips["stated"].to_numpy()
-    usable = (stated > 0) & (straight > 0)
-    if usable.any():  # the reference fixes no unit: take the least that no straight line beats
-        ratios = np.median(stated[usable] / straight[usable]) * _UNITS_KM
-        unit = _UNITS_KM[np.argmin(np.where(ratios > 0.97, ratios, np.inf))]
-        plausible = usable & (stated * unit > 0.9 * straight) & (stated * unit < 4 * straight)
-        km = np.where(~(km > 0) & plausible, stated * unit, km)
-    if (guessed := ~(km > 0)).any():
+def _warn_of_odd_runs(runs: pd.DataFrame) -> None:
+    if len(hasty := runs["id"][runs["headway"] < 60].unique()):
         warn(
-            f"{feed.path.name}: {guessed.sum():,} trips have no shape. Each is taken to be "
-            f"{_WINDING} times as long as the straight lines between its stops."
+            f"frequencies.txt: the headway_secs of {listed(hasty, 3)} is under a minute, and was "
+            "read as it stands. Were minutes typed for seconds?"
         )
-    return np.where(guessed, _WINDING * straight, km)
+    runs = runs.sort_values("start_time")
+    busy_until = runs["end_time"].groupby(runs["id"]).cummax().groupby(runs["id"]).shift()
+    if len(twice := runs["id"][runs["start_time"] < busy_until].unique()):
+        warn(f"frequencies.txt: rows overlap in time for {listed(twice, 3)}. Buses run for each.")
+
+
+def _warn_of_doubles(trips: pd.DataFrame) -> None:
+    """As when two calendars that should follow each other both hold on the day."""
+    same = trips[["route", "depart", "arrive"]].round(3)
+    same["stops"] = trips["stops"].map(np.ndarray.tobytes)
+    if len(doubles := trips["id"][same.duplicated().to_numpy()]):
+        warn(
+            f"trips.txt: {len(doubles):,} trips each double another, with the same route, stops "
+            f"and times: {listed(doubles, 3)}. Each gets a bus. Drop any that does not run."
+        )

@@ -117,7 +117,9 @@ def _is_promising(p: DayProblem, s: Labels, label: Any, arc: Any, there: int) ->
             free += s.ahead[n].free - s.ahead[n + 1].free
         to_go = estimate(p, vehicle, s.ahead, n, there, label.kwh + paid - arc.used, free)
     if p.lowest_price < 0:
-        arc.useful, to_go = math.inf, to_go + 2 * p.lowest_price * vehicle.battery
+        to_go += 2 * p.lowest_price * vehicle.battery
+    if p.lowest_price < 0 and not query.frugal:
+        arc.useful = math.inf
     elif arc.charger != NONE and arc.useful <= label.kwh + TINY:
         return False  # there would be no need to stop there
     to_go += arc.minutes + 60 * paid / vehicle.fastest_kw

@@ -32,9 +32,10 @@ STOP = record("level draws", "start end to_kwh cost")
 # and making at most `budget` labels. `weight` multiplies the heuristic estimate. The search counts
 # its `labels`, those `queued`, and its `work`, and leaves the last label of its answer in `best`.
 # A standing vehicle at a site with a limit may take `stretch` times as long as it must, and if
-# it is `blind` it does not look at the prices meanwhile.
+# it is `blind` it does not look at the prices meanwhile. One that is `frugal` takes no more than it
+# needs, even at a negative price.
 QUERY = record(
-    "vehicle trips width budget labels queued best work blind", "upper_bound weight stretch"
+    "vehicle trips width budget labels queued best work blind frugal", "upper_bound weight stretch"
 )
 MAX_STOPS = 64  # tried from one label
 _MAX_DRAWS = 96  # of one stop, besides those for its curve

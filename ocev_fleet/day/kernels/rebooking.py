@@ -74,7 +74,10 @@ def improve(
             _save(p, now, group, n, True)
         if len(calendar.size) > len(p.chargers):
             _choose_manner(query, state, is_short)
+        # At a negative price, whoever books first would take all the power.
+        is_frugal = p.lowest_price < 0 and uniform(state) < 0.5
         while done < size:
+            query.frugal = is_frugal and done + 1 < size
             query.vehicle = number = group.vehicles[done]
             best = alone.plans[number]
             if not plan_vehicle(p, calendar, s, now, best.served, best.cost + allowed + 2 * TINY):

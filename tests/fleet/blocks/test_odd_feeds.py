@@ -46,7 +46,7 @@ def shape(*points):
         ("A 8:00 D 9:00", (50, 50.2, 50), 22.24),  # one shape for out and back
         ("D 8:00 C 8:30 A 9:00", (50, 50.2, 50), 22.24),
         ("A 8:00 C 8:30 D 9:00", (50, 50.1), 11.12 * 2.1),  # half a shape
-        ("A 8:00 D 9:00 A 10:00", (50, 50.2), 22.24 * 2),
+        ("A 8:00 D 9:00 A 10:00", (50, 50.2), 22.24 * 2.1),
         ("A 8:00 D 9:00", (50, 50.0001), 22.24 * 1.1),  # a stub
         ("A 8:00 D 9:00", ((40, 3), (40.9, 3)), 22.24 * 1.1),  # another town's
     ],
@@ -67,6 +67,13 @@ def test_a_shape_is_held_against_its_stops(trip, points, km):
 def test_a_shape_that_fits_its_stops_counts_whole(trip, points, km):
     files = {"trips": SHAPED, "shapes": shape(*points), "stop_times": calls("t1 " + trip)}
     assert read(**files)["km"]["t1"] == pytest.approx(km, rel=0.01)
+
+
+def test_a_shape_that_goes_on_counts_whole_unless_another_trip_serves_the_rest():
+    files = {"shapes": shape(50, 50.2), "stop_times": calls("t1 B 8:00 D 9:00", "t2 A 9:00 D 9:50")}
+    assert read("beyond.*'t1'", trips=SHAPED, **files)["km"]["t1"] == pytest.approx(22.24, rel=0.01)
+    both = read("do not run.*'t1'", trips=SHAPED + "R,W,t2,s\n", **files)
+    assert both["km"].tolist() == pytest.approx([16.68, 22.24], rel=0.01)
 
 
 @pytest.mark.parametrize("points", [(50, (0, 0), 50.1), ((0, 0), 50, 50.1, (0, 0))])

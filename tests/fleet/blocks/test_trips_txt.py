@@ -9,6 +9,7 @@ from told import told
 
 import ocev_fleet
 from ocev.cli import main
+from ocev_fleet.blocks.agency import verdict
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 AT_ONCE = calls("t1 A 8:00 C 8:30", "t2 A 8:00 B 8:30", "t3 A 8:00 D 9:00")
@@ -67,12 +68,15 @@ def test_a_part_of_a_block_is_not_called_a_block(blocks):
     times = calls("t1 A 6:00 D 7:00 A 7:50", "t2 A 8:00 B 8:30", "t3 B 9:00 A 9:30")
     feed(trips=listing("R W t1 b", "Q W t2 b", "Q W t3 c"), stop_times=times)
     said = blocks("--routes", "Q", battery="30")[1]
-    assert "only a part of 1 blocks: 'b'" in said and "own 1 blocks" in said
+    assert (
+        "1 parts of blocks, whose other trips were not read: 'b'" in said and "own 1 blocks" in said
+    )
 
 
 def test_nor_is_what_the_caller_left_of_one(tmp_path):
     trips = ocev_fleet.read_gtfs(feed(trips=listing("R W t1 b", "R W t2 b")), DATE)
-    with told("only a part"):
-        timetable = ocev_fleet.Timetable(trips[:1], {"lon": [10], "lat": 50}, {"type": ["diesel"]})
-    timetable.write("stored")
-    assert ocev_fleet.read_timetable("stored").trips["block"].tolist() == [""]
+    ocev_fleet.Timetable(trips[:1], {"lon": [10], "lat": 50}, {"type": ["diesel"]}).write("stored")
+    timetable = ocev_fleet.read_timetable("stored")
+    assert "no whole blocks" in verdict(timetable)
+    with told("only parts of blocks"):
+        timetable.replace(keep_blocks=True)

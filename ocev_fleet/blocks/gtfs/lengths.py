@@ -1,0 +1,128 @@
+"""A trip's km: from its shape, where that fits its stops, and else from the stops."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import distance
+
+from ocev.errors import listed, warn
+from ocev_fleet.blocks.gtfs.columns import degrees, in_sequence
+from ocev_fleet.blocks.gtfs.feed import Feed
+from ocev_fleet.places import geometry
+
+_WINDING = 1.1  # how much longer a bus's way is than straight lines between its stops
+_SHORTEST = 0.9  # of those straight lines: a way cannot be shorter, even by imprecise positions
+_UNITS_KM = np.array([1, 1e-3, 1.609344, 0.3048e-3])  # km, metres, miles and feet
+_END_KM = 1.0  # a shape may start or end so far from the trip's stop, as at a layover's loop
+_HALF = 0.55  # of a shape: one way of a shape that goes out and back may be a little over half
+_BESIDE_KM = 0.3  # a stop so near to a shape lies on it
+_STEP_KM, _MOST_STEPS = 0.02, 5000  # in which a shape is searched for its stops
+_PER_KM = 0.01  # of two parts of a shape that fit the stops about as well, the shorter is taken
+
+
+def lengths(feed: Feed, trips: pd.DataFrame) -> np.ndarray:
+    """A trip's shape gives its km; else `shape_dist_traveled` does; else its stops do."""
+    shapes = _shapes(feed, trips["shape"])
+    patterns = trips["shape"] + " " + trips["stops"].map(lambda xy: xy.tobytes().hex())
+    pattern, examples = pd.factorize(patterns)[0], trips[~patterns.duplicated()]
+    measures = [
+        _measure(shapes.get(shape), stops)
+        for shape, stops in zip(examples["shape"], examples["stops"], strict=True)
+    ]
+    straight, whole, served, fits = np.array(measures, float)[pattern].T
+    # A shape may go on to a turning place or a depot, and then the bus drives all of it. But a trip
+    # that serves less of its shape than another does, or only about half, turns short.
+    most = pd.Series(served).groupby(trips["shape"].to_numpy()).transform("max").to_numpy()
+    turns_short = (served < whole - _END_KM) & (
+        (served < most - _END_KM) | (served < _HALF * whole)
+    )
+    is_misfit = (whole > 0) & (turns_short | (fits == 0))
+    km = np.where(is_misfit, served, whole)
+    if len(misfits := trips["id"][is_misfit]):
+        warn(
+            f"shapes.txt: the shapes of {len(misfits):,} trips do not run from their first stop to "
+            f"their last: {listed(misfits, 3)}. Each is measured along its shape between the stops "
+            f"that lie on it, and elsewhere as {_WINDING} times the straight lines."
+        )
+    if len(longer := trips["id"][km > served + _END_KM]):
+        warn(
+            f"shapes.txt: the shapes of {len(longer):,} trips go on for over {_END_KM:g} km beyond "
+            f"their end stops: {listed(longer, 3)}. That is counted, as the way to a turning place "
+            "or a depot."
+        )
+    stated = trips["stated"].to_numpy()
+    usable = (stated > 0) & (straight > 0)
+    if usable.any():  # the reference fixes no unit: take the least that no straight line beats
+        ratios = np.median(stated[usable] / straight[usable]) * _UNITS_KM
+        unit = _UNITS_KM[np.argmin(np.where(ratios > 0.97, ratios, np.inf))]
+        plausible = usable & (stated * unit > _SHORTEST * straight) & (stated * unit < 4 * straight)
+        km = np.where(~(km > 0) & plausible, stated * unit, km)
+    if (guessed := ~(km > 0)).any():
+        warn(
+            f"{feed.path.name}: {guessed.sum():,} trips have no shape. Each is taken to be "
+            f"{_WINDING} times as long as the straight lines between its stops."
+        )
+    return np.where(guessed, _WINDING * straight, km)
+
+
+def _shapes(feed: Feed, wanted: pd.Series) -> dict[str, np.ndarray]:
+    """The points of each shape that has two."""
+    columns = ["shape_id", "shape_pt_sequence", "shape_pt_lon", "shape_pt_lat"]
+    table = feed.table("shapes.txt", columns, needed=False)
+    table, first, last = in_sequence(table, "shape_id", "shape_pt_sequence", wanted)
+    xy, names = degrees(table, "shape_pt_"), table.labels("shape_id")
+    if len(holed := pd.unique(names[np.isnan(xy[:, 0])])):
+        warn(f"shapes.txt: skipped points at 0, 0, which is no position, in {listed(holed, 3)}.")
+    shapes = {names[a]: _known(xy[a : b + 1]) for a, b in zip(first, last, strict=True)}
+    return {name: points for name, points in shapes.items() if _hops(points).any()}
+
+
+def _known(xy: np.ndarray) -> np.ndarray:
+    return xy[~np.isnan(xy[:, 0])]
+
+
+def _hops(xy: np.ndarray) -> np.ndarray:
+    return geometry.great_circle_km(xy[:-1], xy[1:])
+
+
+def _measure(shape: np.ndarray | None, stops: np.ndarray) -> tuple[float, float, float, bool]:
+    """The km of straight lines between the stops, of the whole shape, and of the part they serve.
+
+    The last says whether the shape reaches both end stops, and is long enough for them all.
+    """
+    straight = _hops(_known(stops)).sum()
+    if shape is None:
+        return straight, np.nan, np.nan, False
+    whole = _hops(shape).sum()
+    is_long = whole >= _SHORTEST * straight
+    for ends in (shape[[0, -1]], shape[[-1, 0]]):  # one shape often serves both directions
+        if is_long and not (geometry.great_circle_km(ends, stops[[0, -1]]) > _END_KM).any():
+            return straight, whole, whole, True
+    _, served, reaches = min(_along(points, _known(stops)) for points in (shape, shape[::-1]))
+    return straight, whole, served, is_long and reaches and served <= whole
+
+
+def _along(shape: np.ndarray, stops: np.ndarray) -> tuple[float, float, bool]:
+    """Put the stops on the shape, in their order.
+
+    Returns how badly they fit, the km from the first to the last, and whether both lie on it.
+    """
+    so_far = np.append(0, np.cumsum(_hops(shape)))
+    step = max(_STEP_KM, so_far[-1] / _MOST_STEPS)
+    marks = np.append(np.arange(0, so_far[-1], step), so_far[-1])
+    points = np.column_stack([np.interp(marks, so_far, x) for x in geometry.on_sphere(shape).T])
+    off = distance.cdist(geometry.on_sphere(stops), points)
+    # least[n, m]: how badly the stops up to n fit at best, if stop n is at mark m.
+    least = off.copy()
+    least[0] -= _PER_KM * marks
+    least[-1] += _PER_KM * marks
+    for n in range(1, len(stops)):
+        least[n] += np.minimum.accumulate(least[n - 1])
+    at = np.full(len(stops), least[-1].argmin())
+    for n in reversed(range(len(stops) - 1)):
+        at[n] = least[n, : at[n + 1] + 1].argmin()
+    is_on, straight = off[np.arange(len(stops)), at] < _BESIDE_KM + step, _hops(stops)
+    along = np.diff(marks[at])
+    fits = is_on[:-1] & is_on[1:] & (along + step >= _SHORTEST * straight)
+    return least[-1].min(), np.where(fits, along, _WINDING * straight).sum(), is_on[[0, -1]].all()
