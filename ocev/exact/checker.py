@@ -29,6 +29,8 @@ def check_plan(scenario: Scenario, plan: Plan | pd.DataFrame | PathLike) -> floa
 
     Raises `PlanError` at the first rule that it breaks.
     """
+    if isinstance(plan, Plan) and not plan.lower_bound <= plan.cost + 1e-6 * (1 + abs(plan.cost)):
+        raise PlanError(f"The plan's lower_bound, {plan.lower_bound:g}, is not within its cost.")
     journeys = defaultdict(list)
     for move in sorted(_read(plan), key=lambda move: move["step"]):
         journeys[move["vehicle"]].append(move)

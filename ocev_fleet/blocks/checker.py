@@ -5,10 +5,14 @@ from __future__ import annotations
 import math
 import os
 
-from ocev.errors import ScenarioError
+from ocev.errors import PlanError, ScenarioError
 from ocev_fleet.blocks.blocks import Blocks, read_blocks
 from ocev_fleet.blocks.replay import SLACK, Replay, require
 from ocev_fleet.blocks.timetable import Timetable, require_timetable
+
+
+class _UnreadableError(PlanError, ScenarioError):
+    """Stored blocks that cannot be read fail their check, and are bad input too."""
 
 
 def check_blocks(timetable: Timetable, blocks: Blocks | str | os.PathLike[str]) -> float:
@@ -21,7 +25,10 @@ def check_blocks(timetable: Timetable, blocks: Blocks | str | os.PathLike[str]) 
     """
     replay = Replay(require_timetable(timetable))
     if isinstance(blocks, str | os.PathLike):
-        blocks = read_blocks(blocks, timetable)
+        try:
+            blocks = read_blocks(blocks, timetable)
+        except ScenarioError as error:
+            raise _UnreadableError(str(error)) from None
     if not isinstance(blocks, Blocks):
         raise ScenarioError(f"Expected Blocks or their folder, not a {type(blocks).__name__}.")
     replay.run(blocks.trips, blocks.stops)
@@ -30,4 +37,10 @@ def check_blocks(timetable: Timetable, blocks: Blocks | str | os.PathLike[str]) 
         stated = getattr(blocks, name)
         agrees = math.isclose(stated, found, rel_tol=1e-7, abs_tol=SLACK)
         require(agrees, f"The blocks give their {name} as {stated:,.3f}, but it is {found:,.3f}.")
+    buses = len(replay.days)
+    bounds = {"fewest_vehicles": buses, "without_batteries": buses, "lower_bound": replay.cost}
+    for name, own in bounds.items():
+        stated = getattr(blocks, name)
+        problem = f"The blocks give their {name} as {stated:,g}, but themselves reach {own:,g}."
+        require(stated <= own + SLACK + 1e-7 * abs(own), problem)
     return replay.cost

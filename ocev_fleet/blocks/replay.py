@@ -12,6 +12,7 @@ import pandas as pd
 
 from ocev.errors import PlanError
 from ocev_fleet.blocks.timetable import Timetable
+from ocev_fleet.common.complete import require_complete
 from ocev_fleet.common.times import DAY, clock
 
 SLACK = 1e-5  # minutes, kWh or kW
@@ -83,7 +84,11 @@ class Replay:
         self.days: list[BusDay] = []
 
     def run(self, assigned: pd.DataFrame, charged: pd.DataFrame) -> None:
-        driven = Counter(assigned["id"])
+        require_complete("trips", assigned, ["id", "vehicle", "type", "depot"])
+        require_complete(
+            "stops", charged, ["vehicle", "charger", "start_minute", "end_minute", "kwh"]
+        )
+        driven = Counter(assigned.get("id", ()))
         for name in [*self.trips, *driven]:
             require(name in self.trips, f"The timetable has no trip {name}.")
             require(driven[name] == 1, f"Trip {name} is driven {driven[name]} times.")

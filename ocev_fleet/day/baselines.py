@@ -23,7 +23,7 @@ def first_come(day: Day) -> Schedule:
     """Each driver in turn books what is best for them, of what those before have left."""
     bookings = Bookings.of(day)
     bookings.book_in_turn()
-    return to_schedule(bookings)
+    return to_schedule(bookings, Tabulation(bookings))
 
 
 def each_alone(day: Day) -> tuple[pd.DataFrame, float]:

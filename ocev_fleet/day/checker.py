@@ -10,6 +10,7 @@ from typing import Any
 
 from ocev.errors import PlanError, ScenarioError
 from ocev.support.files import PathLike
+from ocev_fleet.common.complete import require_complete
 from ocev_fleet.common.times import read_hours
 from ocev_fleet.day.day import Day
 from ocev_fleet.day.schedule import Schedule, read_schedule
@@ -17,6 +18,12 @@ from ocev_fleet.day.schedule import Schedule, read_schedule
 SLACK = 1e-6  # minutes, kWh and kW
 _DAY = 1440
 _MAX_CHOICES = 4096
+_COLUMNS = {
+    "trips": ["served"],
+    "stops": ["node", "kw", "start_minute", "end_minute", "kwh"],
+    "draws": ["start_minute", "end_minute", "kw"],
+    "routes": ["minute", "from", "to"],
+}
 Row = dict[str, Any]
 Draw = tuple[float, float, float]  # from when, until when, and the kW
 
@@ -31,6 +38,8 @@ def check_day(day: Day, schedule: Schedule | PathLike) -> float:
     try:
         if isinstance(schedule, str | os.PathLike):
             schedule = read_schedule(schedule, day)
+        for name, columns in _COLUMNS.items():
+            require_complete(name, getattr(schedule, name), ["id", "vehicle", *columns])
         return DayReplay(day, schedule).run()
     except ScenarioError as error:
         raise PlanError(str(error)) from None

@@ -58,7 +58,9 @@ def plan(day: Day, seed: int, effort: float, report: Report) -> Schedule:
     bookings = Bookings.of(day)
     coordinate(bookings, seed, effort, report)
     report("Bounding and checking")
-    return to_schedule(bookings)
+    tabulation = Tabulation(bookings)
+    take_cheapest_hours(bookings, tabulation)
+    return to_schedule(bookings, tabulation)
 
 
 def require_day(day: object) -> Day:
@@ -78,10 +80,9 @@ def coordinate(bookings: Bookings, seed: int, effort: float, report: Report) -> 
     bookings.improve(work, seed, lambda share: report(f"Improving: {share:.0%}"))
 
 
-def to_schedule(bookings: Bookings) -> Schedule:
-    """Steps 4 and 5."""
-    day, tabulation, relaxation = bookings.setting.day, Tabulation(bookings), Relaxation(bookings)
-    take_cheapest_hours(bookings, tabulation)
+def to_schedule(bookings: Bookings, tabulation: Tabulation) -> Schedule:
+    """Step 5."""
+    day, relaxation = bookings.setting.day, Relaxation(bookings)
     dropping = np.flatnonzero(bookings.now.plans["served"] < bookings.problem.vehicles["trips"])
     trips = tabulation.trips({number: relaxation.reason(number) for number in dropping.tolist()})
     cost = float(tabulation.costs.sum())

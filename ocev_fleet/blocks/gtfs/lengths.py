@@ -106,7 +106,7 @@ def _measure(shape: np.ndarray | None, stops: np.ndarray) -> tuple[float, float,
 def _along(shape: np.ndarray, stops: np.ndarray) -> tuple[float, float, bool]:
     """Put the stops on the shape, in their order.
 
-    Returns how badly they fit, the km from the first to the last, and whether both lie on it.
+    Returns how badly they fit, the km from the first to the last, and whether both are near it.
     """
     so_far = np.append(0, np.cumsum(_hops(shape)))
     step = max(_STEP_KM, so_far[-1] / _MOST_STEPS)
@@ -122,7 +122,12 @@ def _along(shape: np.ndarray, stops: np.ndarray) -> tuple[float, float, bool]:
     at = np.full(len(stops), least[-1].argmin())
     for n in reversed(range(len(stops) - 1)):
         at[n] = least[n, : at[n + 1] + 1].argmin()
-    is_on, straight = off[np.arange(len(stops)), at] < _BESIDE_KM + step, _hops(stops)
+    gaps, straight = off[np.arange(len(stops)), at], _hops(stops)
+    is_on = gaps < _BESIDE_KM + step
     along = np.diff(marks[at])
     fits = is_on[:-1] & is_on[1:] & (along + step >= _SHORTEST * straight)
-    return least[-1].min(), np.where(fits, along, _WINDING * straight).sum(), is_on[[0, -1]].all()
+    return (
+        least[-1].min(),
+        np.where(fits, along, _WINDING * straight).sum(),
+        gaps[[0, -1]].max() < _END_KM,
+    )
