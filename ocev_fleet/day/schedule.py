@@ -61,7 +61,8 @@ class Schedule(Summarised):
         of, or precedes, and `kw` is the charger's.
     draws
         id, vehicle, start_minute, end_minute, kw: the power of the stops that are managed, under a
-        limit or in unstaffed hours. A stop with no rows here draws all that it may.
+        limit, in unstaffed hours or for a lower bill. A stop with no rows here draws all that it
+        may.
     routes
         id, vehicle, minute, from, to: each link in order, with the minute of entering it.
     mean_minutes

@@ -16,6 +16,7 @@ _SHORTEST = 0.9  # of those straight lines: a way cannot be shorter, even by imp
 _UNITS_KM = np.array([1, 1e-3, 1.609344, 0.3048e-3])  # km, metres, miles and feet
 _END_KM = 1.0  # a shape may start or end so far from the trip's stop, as at a layover's loop
 _HALF = 0.55  # of a shape: one way of a shape that goes out and back may be a little over half
+_MUCH_LESS = 0.8
 _BESIDE_KM = 0.3  # a stop so near to a shape lies on it
 _STEP_KM, _MOST_STEPS = 0.02, 5000  # in which a shape is searched for its stops
 _PER_KM = 0.01  # of two parts of a shape that fit the stops about as well, the shorter is taken
@@ -32,11 +33,9 @@ def lengths(feed: Feed, trips: pd.DataFrame) -> np.ndarray:
     ]
     straight, whole, served, fits = np.array(measures, float)[pattern].T
     # A shape may go on to a turning place or a depot, and then the bus drives all of it. But a trip
-    # that serves less of its shape than another does, or only about half, turns short.
+    # that serves much less of its shape than another does, or only about half, turns short.
     most = pd.Series(served).groupby(trips["shape"].to_numpy()).transform("max").to_numpy()
-    turns_short = (served < whole - _END_KM) & (
-        (served < most - _END_KM) | (served < _HALF * whole)
-    )
+    turns_short = served < np.minimum(whole - _END_KM, np.maximum(_MUCH_LESS * most, _HALF * whole))
     is_misfit = (whole > 0) & (turns_short | (fits == 0))
     km = np.where(is_misfit, served, whole)
     if len(misfits := trips["id"][is_misfit]):
