@@ -1,5 +1,6 @@
 import json
 import os
+import sys
 from pathlib import Path
 
 import matplotlib as mpl
@@ -63,6 +64,13 @@ def planned_day():
     import ocev_fleet
 
     return ocev_fleet.plan_day(ocev_fleet.examples.made_up_day())
+
+
+@pytest.fixture(autouse=True)
+def no_figure_stays_open():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture

@@ -61,7 +61,10 @@ def run(
     tolerance: float = TOLERANCE,
     max_iterations: int = 10_000,
 ) -> Ascent:
-    """Iterate until every norm meets the tolerance."""
+    """Iterate until every norm meets the tolerance.
+
+    A capacity of 0 holds from the start here, and in the reference from its first iteration on.
+    """
     reference.require_papers_model(scenario)
     epsilon, expansion = schema.number("epsilon", epsilon, above=True), Expansion(scenario)
     with Passes(expansion) as passes:

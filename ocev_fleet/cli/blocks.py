@@ -8,7 +8,7 @@ from typing import Any
 
 from ocev.errors import ScenarioError
 from ocev.model.outputs import Writer, results
-from ocev.support.files import as_path, replacing, write_text
+from ocev.support.files import as_path, write_text
 from ocev_fleet.blocks import agency, tables
 from ocev_fleet.blocks.blocks import COMPANIONS
 from ocev_fleet.blocks.gtfs.feed import Feed
@@ -125,8 +125,7 @@ def _run(options: argparse.Namespace) -> int:
             timetable.write(output / "timetable")
         if feed:
             write_text(output / "trips.txt", text)
-        with replacing(output / "blocks.png") as scratch:
-            block_chart(blocks).savefig(scratch, dpi=120, metadata={"Software": None})
+        power.save(block_chart(blocks), output / "blocks.png")
     for sentence in said:
         print(sentence)
     print(night)

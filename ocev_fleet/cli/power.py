@@ -7,6 +7,9 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+from matplotlib import pyplot as plt
+from matplotlib.figure import Figure
+
 from ocev.model.outputs import results
 from ocev.model.table_files import as_table
 from ocev.support.files import as_path, replacing
@@ -39,9 +42,15 @@ def given_tables(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def store(power: Power, output: Path, inputs: Collection[str | None] = ()) -> None:
-    with results(output, "power", inputs=inputs), replacing(output / "power.png") as scratch:
+    with results(output, "power", inputs=inputs):
         power.write(output)
-        site_load(power).savefig(scratch, dpi=120, metadata={"Software": None})
+        save(site_load(power), output / "power.png")
+
+
+def save(figure: Figure, path: Path) -> None:
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=120, metadata={"Software": None})
+    plt.close(figure)
 
 
 def tell_of_shortfall(power: Power) -> None:

@@ -46,7 +46,7 @@ def broken_arguments(function, released):
         positional = not argument.startswith(("keyword ", "*"))
         if (
             found is None
-            or (default and repr(found.default) != default)
+            or (default and repr(found.default).split(" at 0x")[0] != default.split(" at 0x")[0])
             or (positional and (found.kind == found.KEYWORD_ONLY or now.index(found) != position))
         ):
             broken.append(name)

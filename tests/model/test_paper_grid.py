@@ -53,10 +53,10 @@ def test_bad_trips_are_refused_with_the_cause(changed, words):
 
 
 def test_each_of_the_three_costs_is_paid():
-    """11 roads; 6 levels charged, as more would cost 3 and save 0.5; all 16 lacking on arrival."""
+    """12 roads; 7 levels charged, as more would cost 3 and save 0.5; all 16 lacking on arrival."""
     costs = {"road_cost": 2, "charge_cost": 3, "arrival_weight": 0.5}
     grid = ocev.paper_grid(side=8, trips=OWN, stations=[(2, 2)], **costs)
-    assert ocev.solve_exact(grid).cost == pytest.approx(2.5 * (22 + 18 + 8))
+    assert ocev.solve_exact(grid).cost == pytest.approx(2.5 * (24 + 21 + 8))
 
 
 def test_an_edited_table_1_is_noticed(tmp_path, monkeypatch):

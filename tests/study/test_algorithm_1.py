@@ -13,10 +13,8 @@ from ocev import reference
 from ocev.study import Marginals, algorithm_1
 
 SMALL = ocev.paper_grid(side=5, road_capacity=3)
-CLOSED = SMALL.roads.assign(capacity=lambda roads: roads["capacity"].where(roads.index != 9, 0))
 SCENARIOS = {
     "tight roads": SMALL,
-    "a closed road": SMALL.replace(roads=CLOSED),
     "scarce plugs": ocev.paper_grid(side=9, stations="fitted", station_capacity=10, road_cost=2),
     "example 1": ocev.examples.example_1(),
 }
@@ -40,6 +38,17 @@ def test_its_iterates_are_those_of_the_reference(name, epsilon):
     np.testing.assert_allclose(ascent.history, history, rtol=1e-8, atol=1e-11)
     np.testing.assert_allclose(ascent.u, u, rtol=1e-9)
     assert (u < 1).any()
+
+
+def test_a_closed_road_is_as_good_as_none():
+    """The reference starts with it open, and closes it in its first iteration."""
+    roads = (grid := ocev.paper_grid(side=5)).roads
+    closed = grid.replace(roads=roads.assign(capacity=roads["capacity"].mask(roads.index == 9, 0)))
+    ascent = algorithm_1.run(closed, 0.5, 1e-9, max_iterations=25)
+    history, u = printed(grid.replace(roads=roads.drop(9)), 0.5, len(ascent.history))
+    np.testing.assert_allclose(ascent.history, history, rtol=1e-8, atol=1e-11)
+    np.testing.assert_allclose(np.delete(ascent.u, 9, axis=1), u, rtol=1e-9)
+    assert not ascent.u[1:-1, 9].any()
 
 
 def test_the_committed_history_is_the_references_on_the_whole_fitted_grid():

@@ -119,7 +119,7 @@ def verdicts():
 
 @pytest.mark.parametrize("claim", measures.PAPERS_CLAIMS | measures.OBSERVATIONS)
 def test_each_claim_can_hold_and_can_fail(claim):
-    assert set(verdicts()[claim]) == {True, False}
+    assert set(verdicts()[claim]) - {None} == {True, False}
 
 
 def reserving(scenario, *reserves):

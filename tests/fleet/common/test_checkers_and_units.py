@@ -46,7 +46,7 @@ def test_a_bound_above_the_plan(blocks, schedule, value):
     trips = {"origin": [1], "destination": 2, "charge": 1, "vehicles": 1}
     roads = {"from": [1], "to": 2, "capacity": 1, "cost": 1}
     scenario = ocev.Scenario(roads=roads, stations=None, trips=trips, max_charge=1, horizon=3)
-    refuses(ocev.dispatch(scenario), "lower_bound", lower_bound=value)
+    refuses(ocev.dispatch(ocev.solve(scenario)), "lower_bound", lower_bound=value)
 
 
 def test_a_missing_column(blocks, schedule):

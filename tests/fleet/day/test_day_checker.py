@@ -98,4 +98,5 @@ def test_it_shares_no_code_with_the_planner():
         for name in used
         if name.startswith(("ocev_fleet.day.", "ocev_fleet.common."))
     }
-    assert own == {"day", "tables", "supply", "dates", "times", "schedule"}  # which read the input
+    readers = {"day", "tables", "supply", "dates", "times", "scales", "schedule"}
+    assert own == readers | {"complete"}
