@@ -31,6 +31,7 @@ FEW_TRIPS = 200
 _LEVELS, _LEVEL_PASSES = 3, 80  # values of ε at which to negotiate, and passes to reach each
 _LITTLE_WORK = 5e7  # cells times passes
 _PROGRAM_WORK, _LAST_WORK = 1e9, 3e9  # see `RestrictedMaster`; the second while there is no plan
+_DIVES = 3  # rounding takes luck, so a dive that needed little work is tried from other draws
 _MAX_LISTED = 20_000  # itineraries that a proof by branch and bound may range over
 _LISTINGS = 12  # times that the range of the listed itineraries may be narrowed
 
@@ -66,8 +67,10 @@ class Search:
         """The best plan that is found, given the solution's loads. Raises if none is."""
         curves = self.passes.expansion.supply.congested(loads) > FEW_CONGESTED
         small = len(self.passes.trips) <= FEW_TRIPS and not curves
-        if small:
-            self._dive(EXACT_GAP, _PROGRAM_WORK)
+        for attempt in range(_DIVES * small):
+            left = self._dive(EXACT_GAP, _PROGRAM_WORK, attempt)
+            if self.within(EXACT_GAP) or left < (1 - 1 / _DIVES) * _PROGRAM_WORK:
+                break
         if not self.within(EXACT_GAP):
             self._negotiate()
         if self.rows is None and (self._master is None or self._master.work_left <= 0):
@@ -147,10 +150,10 @@ class Search:
         state = dual.run(epsilon / EPSILON_SCALING, 0.3, (epsilon, prices))
         return state, _LEVEL_PASSES - dual.passes_left
 
-    def _dive(self, gap: float, work: float) -> None:
-        """Solve the linear program, and round it."""
+    def _dive(self, gap: float, work: float, attempt: int = 0) -> float:
+        """Solve the linear program, and round it. Returns the work that is left."""
         master = self._master = RestrictedMaster(
-            self.passes, self.seed, whole=True, work=work, report=self.report
+            self.passes, self.seed + attempt, whole=True, work=work, report=self.report
         )
         master.start(*self.start)
         if self.rows is not None:
@@ -163,6 +166,7 @@ class Search:
             if not self.within(2 * gap):
                 self._offer_vehicles(master, rounding.dive(master, gap))
         self.bound = max(self.bound, master.bound)
+        return master.work_left
 
     def _branch(self) -> None:
         """Over all itineraries that a cheaper plan could use, or else over the most promising."""
