@@ -18,7 +18,7 @@ from ocev.sweeps.dependencies import code_cells
 from ocev.sweeps.executor import Executor
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
-_LONGEST = "05", "13", "siting", "04", "09", "10"  # these start first
+_LONGEST = "05", "13", "siting", "03", "04", "06", "10"  # these start first
 _MOST_AT_ONCE = 4
 
 
