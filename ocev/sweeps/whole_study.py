@@ -18,7 +18,7 @@ from ocev.sweeps.dependencies import code_cells
 from ocev.sweeps.executor import Executor
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
-_LONGEST = "05", "13", "siting", "03", "04", "06", "10"  # these start first
+_LONGEST = "13", "05", "04", "10", "03", "06", "08", "16"  # these start first, in this order
 _MOST_AT_ONCE = 4
 
 
@@ -60,7 +60,7 @@ def run_study(
 
     with ThreadPoolExecutor(at_once) as pool:
         try:
-            order = sorted(names, key=lambda name: not name.startswith(_LONGEST))
+            order = sorted(names, key=lambda name: [*_LONGEST, name[:2]].index(name[:2]))
             for future in as_completed([pool.submit(run, name) for name in order]):
                 yield future.result()
         finally:
