@@ -29,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             moved.add_options(name, command)
 
     options = parser.parse_args(arguments)
-    from ocev.errors import InfeasibleError, ScenarioError
+    from ocev.errors import DataWarning, InfeasibleError, ScenarioError
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -37,6 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
+            warnings.simplefilter("default", DataWarning)  # they are part of what a command says
             return options.run(options)
     except (ScenarioError, OSError) as error:
         print(f"ocev: {error}", file=sys.stderr)
