@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy.spatial import distance
@@ -20,6 +22,11 @@ _MUCH_LESS = 0.8
 _BESIDE_KM = 0.3  # a stop so near to a shape lies on it
 _STEP_KM, _MOST_STEPS = 0.02, 5000  # in which a shape is searched for its stops
 _PER_KM = 0.01  # of two parts of a shape that fit the stops about as well, the shorter is taken
+
+
+class Shape(NamedTuple):
+    points: np.ndarray
+    km: float
 
 
 def lengths(feed: Feed, trips: pd.DataFrame) -> np.ndarray:
@@ -65,16 +72,24 @@ def lengths(feed: Feed, trips: pd.DataFrame) -> np.ndarray:
     return np.where(guessed, _WINDING * straight, km)
 
 
-def _shapes(feed: Feed, wanted: pd.Series) -> dict[str, np.ndarray]:
-    """The points of each shape that has two."""
+def _shapes(feed: Feed, wanted: pd.Series) -> dict[str, Shape]:
+    """Those that have any length."""
     columns = ["shape_id", "shape_pt_sequence", "shape_pt_lon", "shape_pt_lat"]
     table = feed.table("shapes.txt", columns, needed=False)
     table, first, last = in_sequence(table, "shape_id", "shape_pt_sequence", wanted)
     xy, names = degrees(table, "shape_pt_"), table.labels("shape_id")
-    if len(holed := pd.unique(names[np.isnan(xy[:, 0])])):
-        warn(f"shapes.txt: skipped points at 0, 0, which is no position, in {listed(holed, 3)}.")
-    shapes = {names[a]: _known(xy[a : b + 1]) for a, b in zip(first, last, strict=True)}
-    return {name: points for name, points in shapes.items() if _hops(points).any()}
+    if (is_lost := np.isnan(xy[:, 0])).any():
+        holed = listed(pd.unique(names[is_lost]), 3)
+        warn(f"shapes.txt: skipped points at 0, 0, which is no position, in {holed}.")
+        table = table.only(np.flatnonzero(~is_lost).tolist())
+        table, first, last = in_sequence(table, "shape_id", "shape_pt_sequence", wanted)
+        xy, names = xy[~is_lost], names[~is_lost]
+    so_far = np.append(0, np.cumsum(_hops(xy)))
+    return {
+        names[a]: Shape(xy[a : b + 1], so_far[b] - so_far[a])
+        for a, b in zip(first, last, strict=True)
+        if so_far[b] > so_far[a]
+    }
 
 
 def _known(xy: np.ndarray) -> np.ndarray:
@@ -85,7 +100,7 @@ def _hops(xy: np.ndarray) -> np.ndarray:
     return geometry.great_circle_km(xy[:-1], xy[1:])
 
 
-def _measure(shape: np.ndarray | None, stops: np.ndarray) -> tuple[float, float, float, bool]:
+def _measure(shape: Shape | None, stops: np.ndarray) -> tuple[float, float, float, bool]:
     """The km of straight lines between the stops, of the whole shape, and of the part they serve.
 
     The last says whether the shape reaches both end stops, and is long enough for them all.
@@ -93,12 +108,12 @@ def _measure(shape: np.ndarray | None, stops: np.ndarray) -> tuple[float, float,
     straight = _hops(_known(stops)).sum()
     if shape is None:
         return straight, np.nan, np.nan, False
-    whole = _hops(shape).sum()
+    points, whole = shape
     is_long = whole >= _SHORTEST * straight
-    for ends in (shape[[0, -1]], shape[[-1, 0]]):  # one shape often serves both directions
+    for ends in (points[[0, -1]], points[[-1, 0]]):  # one shape often serves both directions
         if is_long and not (geometry.great_circle_km(ends, stops[[0, -1]]) > _END_KM).any():
             return straight, whole, whole, True
-    _, served, reaches = min(_along(points, _known(stops)) for points in (shape, shape[::-1]))
+    _, served, reaches = min(_along(way, _known(stops)) for way in (points, points[::-1]))
     return straight, whole, served, is_long and reaches and served <= whole
 
 
