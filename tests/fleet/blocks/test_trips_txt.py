@@ -64,6 +64,13 @@ def test_a_link_to_a_trip_that_was_not_planned_is_named(blocks):
     assert "'t1 to t2'" in said and "were not planned" in said
 
 
+def test_transfers_under_a_title_are_read_and_broken_ones_are_told(blocks):
+    feed(stop_times=AT_ONCE, transfers="Our transfers\n" + LINKS + "t1,t2,4.0\nt2,t1,\n")
+    assert "'t1 to t2'" in blocks()[1]
+    feed(transfers=LINKS + "t1,t2,linked\n")
+    assert "Linked trips were not checked. transfers.txt, row 2" in blocks()[1]
+
+
 def test_a_part_of_a_block_is_not_called_a_block(blocks):
     times = calls("t1 A 6:00 D 7:00 A 7:50", "t2 A 8:00 B 8:30", "t3 B 9:00 A 9:30")
     feed(trips=listing("R W t1 b", "Q W t2 b", "Q W t3 c"), stop_times=times)
