@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ocev.errors import PlanError, ScenarioError
+from ocev.model import schema
 from ocev.model.bundle import Bundle
 from ocev.model.outputs import results
 from ocev.model.schema import LARGEST, Column, read_column
@@ -173,7 +174,8 @@ def read_blocks(folder: PathLike, timetable: Timetable) -> Blocks:
     }
     row = pd.Index(known["id"]).get_indexer(frames["trips"]["id"])  # back in the timetable's order
     frames["trips"] = frames["trips"].iloc[np.argsort(row, kind="stable")].reset_index(drop=True)
-    figures |= {name: int(figures[name]) for name in _COUNTS}
+    for name in _COUNTS:
+        figures[name] = schema.whole(f"{where}: {name}", figures[name])
     if (buses := tables.get("summary")) and "battery_needed_kwh" in buses:
         needed = buses.numbers("battery_needed_kwh")
         figures["_needed_kwh"] = dict(zip(buses.labels("block"), needed, strict=True))

@@ -21,6 +21,7 @@ from ocev_fleet.power.planner import Part
 from ocev_fleet.power.stays import STOPS, Demand
 
 _TRACE = 1e-6  # kWh, minutes and money
+_LOST_KWH = 9e-7
 Stand = list[Stop]  # a vehicle's stops at one charger, all before one trip is ready
 Piece = tuple[float, float, float, float]  # from when, until when, the kWh and the most kW
 
@@ -59,6 +60,7 @@ def _free_stands(bookings: Bookings, stops: list[Stop]) -> Iterator[Stand]:
         ],
         columns=["charger", "start", "end"],
     )
+    # A stand that is followed by another before the trip is ready has no time of its own to fill.
     is_last = [
         a[0].row != b[0].row or b[0].start >= b[0].ready for a, b in itertools.pairwise(stands)
     ]
@@ -67,7 +69,12 @@ def _free_stands(bookings: Bookings, stops: list[Stop]) -> Iterator[Stand]:
         crowded = np.append(0, np.cumsum(wanted.to_numpy() > bookings.plugs[charger]))
         first, last = (np.searchsorted(wanted.index, own[end] - 1e-5) for end in ("start", "end"))
         for n in own.index[crowded[first] == crowded[last]]:
-            if stands[n][-1].end <= stands[n][-1].ready + _TRACE and all(is_last[n : n + 1]):
+            is_real = stands[n][-1].to_kwh > stands[n][0].from_kwh + _TRACE
+            if (
+                is_real
+                and stands[n][-1].end <= stands[n][-1].ready + _TRACE
+                and all(is_last[n : n + 1])
+            ):
                 yield stands[n]
 
 
@@ -122,15 +129,27 @@ def _planned(bookings: Bookings, stands: list[Stand], beside: list[Stop]) -> lis
     fixed = [(*draw, site, "", "") for stop in beside for draw in stop.draws]
     sites = day.sites.drop(columns="demand_charge", errors="ignore")
     demand = Demand(stays, sites, day.tariffs, 0, pd.DataFrame(fixed, columns=STOPS))
-    draws = Part(demand, site, 0.0, setting.horizon).planned()
-    by_stand = draws.groupby(stays["vehicle"][draws.index].to_numpy()).indices
-    better = []
+    part = Part(demand, site, 0.0, setting.horizon)
+    draws = part.planned()
+    # The program rounds its times, which must not take a draw outside its stay.
+    stay, times = draws.index.to_numpy(int), ["start_minute", "end_minute"]
+    within = stays[["arrive"]].to_numpy()[stay], stays[["leave"]].to_numpy()[stay]
+    draws[times] = draws[times].to_numpy().clip(*within)
+    draws["money"] = part.money(part.tariff[stay], *draws[[*times, "kw"]].to_numpy().T)
+    # Rounding may cost a vehicle with no time to spare more kWh than `check_day` overlooks. It then
+    # keeps the stops that it has.
+    kwh = draws["kw"] * (draws["end_minute"] - draws["start_minute"]) / 60
+    lost = stays["most_kwh"].sub(kwh.groupby(level=0).sum(), fill_value=0).abs()
+    scale = np.maximum([stand[-1].to_kwh / 1000 for stand in stands], 1)
+    if (is_short := np.bincount(stays["vehicle"], lost) > _LOST_KWH * scale).any():
+        kept = [stop for stand in itertools.compress(stands, is_short) for stop in stand]
+        rest = list(itertools.compress(stands, ~is_short))
+        moved = _planned(bookings, rest, beside + kept) if rest else []
+        return moved and moved + kept
+    by_stand, better = draws.groupby(stays["vehicle"].to_numpy()[stay]).indices, []
     for n, stand in enumerate(stands):
-        start, end, kw, money = draws.to_numpy()[by_stand.get(n, [])].T
+        start, end, kw, money = draws.to_numpy()[by_stand[n]].T
         first, last = stand[0], stand[-1]
-        if not len(kw) or abs(kw @ (end - start) / 60 - (last.to_kwh - first.from_kwh)) > _TRACE:
-            return []  # within HiGHS's tolerance, but not within the check's
-        start, end = (times.clip(first.since, last.ready) for times in (start, end))
         # In unstaffed hours nobody plugs it in or out, so it keeps its plug for all of its stand.
         held = (first.since, last.ready) if day.unstaffed else (start[0], end[-1])
         own = list(zip(start, end, kw, strict=True))

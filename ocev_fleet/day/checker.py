@@ -52,8 +52,13 @@ def _require(holds: bool, text: str) -> None:
         raise PlanError(text)
 
 
-def _agrees(stated: float, true: float, what: str) -> None:
-    close = abs(stated - true) <= 1e-5 + 1e-9 * abs(true) or (
+def _scale(kind: Row) -> float:
+    """What rounding may lose of a charge grows with the numbers, as when they are in Wh."""
+    return max(1.0, kind["battery_kwh"] / 1000)
+
+
+def _agrees(stated: float, true: float, what: str, scale: float = 1) -> None:
+    close = abs(stated - true) <= 1e-5 * scale + 1e-9 * abs(true) or (
         math.isnan(stated) and math.isnan(true)
     )
     _require(close, f"{what} is given as {stated:.10g}, but is {true:.10g}.")
@@ -219,7 +224,7 @@ class DayReplay:
             before, kwh = kwh, kwh - kind["kwh_per_km"] * length
             if trip["vehicle"] == self.followed:
                 self.charges += [(entered, before), (time, kwh)]
-            if kwh < day.floor_kwh - SLACK:
+            if kwh < day.floor_kwh - SLACK * _scale(kind):
                 raise PlanError(f"{who} reaches {head} with {kwh:.6g} kWh, below the floor.")
         time = max(time, ready)
         _require(not stops, f"{who} has a stop after it has arrived.")
@@ -228,7 +233,7 @@ class DayReplay:
         )
         _require(not time > trip["arrive_by"] + SLACK, f"{who} arrives too late, at {time:.6g}.")
         _require(
-            kwh >= trip["reserve_kwh"] - SLACK,
+            kwh >= trip["reserve_kwh"] - SLACK * _scale(kind),
             f"{who} arrives with {kwh:.6g} kWh, below its reserve.",
         )
         figures = {
@@ -264,7 +269,7 @@ class DayReplay:
     def held(self, start: float, end: float, since: float, ready: float) -> tuple[float, float]:
         """When a stop has its plug. In unstaffed hours, no standing vehicle gets or frees one."""
         first, last = self.unstaffed
-        if start >= ready:
+        if start >= ready - SLACK:
             return start, end
         if SLACK < (into := (start - first) % _DAY) < last - first - SLACK:
             start -= into
@@ -286,7 +291,10 @@ class DayReplay:
             stop["kwh"] >= 0 and stop["start_minute"] <= stop["end_minute"],
             f"{who} has a negative stop at {node}.",
         )
-        _require(target <= battery + SLACK, f"{who} charges to {target:.6g} kWh, past its battery.")
+        _require(
+            target <= battery + SLACK * _scale(kind),
+            f"{who} charges to {target:.6g} kWh, past its battery.",
+        )
         key = node, *(charger[name] for name in ("kw", "curve", "site", "tariff"))
         self.plugs[key] = sum(row["plugs"] for row in rows)
         if held[1] - held[0] > SLACK:
@@ -298,13 +306,14 @@ class DayReplay:
             )
             for name in (kind["curve"], charger["curve"])
         ]
+        slack = SLACK * _scale(kind)
         most, time, where = min(charger["kw"], kind["max_kw"]), stop["start_minute"], f"at {node}"
         for start, end, kw in self.stated_draws(who, stop) or _at_full_power(
             who, stop, _allowed(curves, most, kwh, target)
         ):
             _require(time - SLACK <= start <= end and kw >= 0, f"{who} has a stray draw {where}.")
             time, before, kwh = end, kwh, kwh + kw * (end - start) / 60
-            for _, limit in _allowed(curves, most, before + SLACK, kwh - SLACK):
+            for _, limit in _allowed(curves, most, before + slack, kwh - slack):
                 _require(kw <= limit + SLACK, f"{who} draws {kw:.6g} kW {where}, past {limit:g}.")
             money = kw / 60 * self.price(charger["tariff"], start, end)
             self.drawn.append((charger, start, end, kw, money))
@@ -312,7 +321,12 @@ class DayReplay:
                 self.charges += [(start, before), (end, kwh)]
         late = f"{who} would need until {time:.6g} for its {stop['kwh']:.6g} kWh {where}."
         _require(time <= stop["end_minute"] + 10 * SLACK, late)
-        _agrees(stop["kwh"], stop["kwh"] + kwh - target, f"{who}: the kwh of its stop {where}")
+        _agrees(
+            stop["kwh"],
+            stop["kwh"] + kwh - target,
+            f"{who}: the kwh of its stop {where}",
+            _scale(kind),
+        )
 
     def stated_draws(self, who: str, stop: Row) -> list[Draw]:
         own, left = [], self.draws[stop["id"]]

@@ -108,7 +108,9 @@ class Services:
         served = _DAYS[self._trips > 0]
         nearest = np.sort(served[np.argsort(abs(served - date.toordinal()), kind="stable")[:5]])
         first, last, *near = map(dt.date.fromordinal, [served[0], served[-1], *nearest])
+        has_others = any(day in days for days in self._running.values())
+        which = f"{self._name}, on the chosen routes," if has_others else self._name
         raise ScenarioError(
-            f"{self._name} has no service on {date}. It has some on {len(served):,} dates from "
+            f"{which} has no service on {date}. It has some on {len(served):,} dates from "
             f"{first} to {last}. The nearest are {', '.join(map(str, near))}."
         )

@@ -34,13 +34,14 @@ def list_arcs(p: DayProblem, s: Labels, label: Any) -> int:
         if n == label.trip or label.charger != NONE:
             for charger in p.options[number, : min(query.width, trip.options)]:
                 count = _add_arcs(p, s, label, n, charger, place, top, count)
-        feasible = False
+        # A trip that ends where it begins has no floor in its reserve, unless it has driven off.
+        feasible, least = False, max(trip.reserve, p.floor_kwh * (place != trip.destination))
         for variant in range(VARIANTS):
             way = s.so_far[variant]
             if n > label.trip:
                 _stand(way, trip)
             minutes, km = to_destination(p, number, place, variant)
-            _drive(way, minutes, vehicle.kwh_per_km * km, trip.reserve, s.ahead[n].due)
+            _drive(way, minutes, vehicle.kwh_per_km * km, least, s.ahead[n].due)
             feasible |= way.needs <= top + TINY and way.latest >= label.time
         if not feasible:
             break
@@ -77,6 +78,8 @@ def _add_arcs(
     vehicle, shortest = p.vehicles[query.vehicle], math.inf
     number = vehicle.first_trip + n
     there = place if charger == NONE else p.chargers[charger].place
+    if there != place and there == p.trips[number].destination:
+        return count  # a trip that ends where it began is over when it is back
     for variant in range(VARIANTS):
         s.arcs[count] = s.so_far[variant]
         arc = s.arcs[count]

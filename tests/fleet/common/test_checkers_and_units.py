@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+import pandas as pd
 import pytest
 from tiny_days import line
 from tiny_timetables import shuttle
@@ -65,6 +66,15 @@ def test_a_time_or_an_amount_that_is_no_number(blocks, schedule, value):
                 refuses(result, **{name: table.assign(**{column: value})})
 
 
+@pytest.mark.parametrize("value", ["inf", "nan"])
+def test_a_stored_count_that_is_no_number(blocks, tmp_path, value):
+    blocks.write(tmp_path)
+    path = tmp_path / "blocks.toml"
+    path.write_text(path.read_text().replace("fewest_vehicles = 1", f"fewest_vehicles = {value}"))
+    with pytest.raises(ocev.PlanError, match="fewest_vehicles"):
+        ocev_fleet.check_blocks(blocks.timetable, tmp_path)
+
+
 def test_a_stored_table_that_lacks_a_column(blocks, tmp_path):
     blocks.write(tmp_path)
     blocks.stops.drop(columns="kwh").to_csv(tmp_path / "stops.csv", index=False)
@@ -87,8 +97,8 @@ def test_nor_a_van(reserve, served):
     assert ocev_fleet.plan_day(day).trips["served"].tolist() == [served]
 
 
-def in_watts(frame):
-    return frame.assign(**{c: 1000 * frame[c] for c in frame if "kw" in c and "price" not in c})
+def in_watts(frame, factor=1000):
+    return frame.assign(**{c: factor * frame[c] for c in frame if "kw" in c and "price" not in c})
 
 
 @pytest.mark.parametrize("sites", [None, {"site": ["s"], "limit_kw": 100_000}])
@@ -112,6 +122,28 @@ def test_a_day_in_watts(seed):
     )
     served = [ocev_fleet.plan_day(own, effort=0.1).trips["served"].sum() for own in (day, large)]
     assert served[0] == served[1]
+
+
+@pytest.mark.parametrize("seed", [45, 86, 186, 195, 205, 279])
+def test_a_day_in_large_numbers_with_hourly_prices_passes_its_own_check(seed):
+    """Rounding in a stop's kWh, a stop that starts as its trip is ready, and round trips."""
+    day, random, factor = wild_day(seed), np.random.default_rng(seed), [1e3, 1e5][seed % 2]
+    least = -0.02 * (seed % 3 == 0)
+    hours = [(name, 60 * h, 60 * h + 60) for name in ("flat", "steps") for h in range(24)]
+    tariffs = pd.DataFrame(hours, columns=["tariff", "from", "to"])
+    tariffs["price_per_kwh"] = random.uniform(least, 0.5, len(hours))
+    plugs, kw, site = (random.choice(own) for own in ([1, 3, 20], [7.4, 22], ["", "s"]))
+    more = {"node": day.trips["origin"].unique(), "plugs": plugs, "kw": kw, "site": site}
+    chargers = pd.concat([day.chargers, pd.DataFrame(more).assign(curve="", tariff="flat")])
+    day = day.replace(tariffs=tariffs, chargers=chargers)
+    names = "trips", "chargers", "vehicle_types", "curves", "sites"
+    large = day.replace(
+        **{name: in_watts(getattr(day, name), factor) for name in names},
+        floor_kwh=factor * day.floor_kwh,
+        minute_value=[factor, 1][seed % 4 > 1] * day.minute_value,
+    )
+    schedule = ocev_fleet.plan_day(large, effort=0.02)
+    assert ocev_fleet.check_day(large, schedule) == pytest.approx(schedule.cost)
 
 
 def cover(rows=40):
