@@ -11,7 +11,7 @@ import hashlib
 import itertools
 import json
 import shutil
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -72,9 +72,9 @@ class Writer:
         path = self.folder / name
         if not path.is_file():
             return True
-        found = _digest(path)
+        found = checksum(path)
         return found == self.digests.get(name) or (
-            path in self.new and found == _digest(self.new[path])
+            path in self.new and found == checksum(self.new[path])
         )
 
     def _refuse_to_spoil(self, names: Collection[str]) -> None:
@@ -108,7 +108,9 @@ class Writer:
         if stale:
             yield f"{self.folder} also holds files from an earlier run: {listed(stale)}."
         if names:
-            digests = self.digests | {name: _digest(self.new[path]) for name, path in names.items()}
+            digests = self.digests | {
+                name: checksum(self.new[path]) for name, path in names.items()
+            }
             write_text(self.listing, json.dumps(digests, indent=1, sort_keys=True) + "\n")
 
 
@@ -155,7 +157,7 @@ def results(
         warn(note)
 
 
-def _digest(path: Path) -> str:
+def checksum(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -168,10 +170,15 @@ def _is_within(path: Path, given: PathLike) -> bool:
     return path.resolve().is_relative_to(as_path(given).resolve())
 
 
-def _set_aside(path: Path, taken: Iterable[Path]) -> str:
-    """Stage a copy of trips.csv as trips.1.csv, or with the first number that is free."""
+def numbered(path: Path, taken: Collection[Path] = ()) -> Path:
+    """For trips.csv, trips.1.csv, or the same with the first number that is free."""
     names = (path.with_suffix(f".{number}{path.suffix}") for number in itertools.count(1))
-    free = next(name for name in names if not name.exists() and name not in taken)
+    return next(name for name in names if not name.exists() and name not in taken)
+
+
+def _set_aside(path: Path, taken: Collection[Path]) -> str:
+    """Stage a copy under a `numbered` name."""
+    free = numbered(path, taken)
     with replacing(free) as scratch:
         shutil.copyfile(path, scratch)
     return free.name

@@ -20,6 +20,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ocev.model.outputs import checksum
 from ocev.moved import PACKAGES
 from ocev.sweeps import parameters
 
@@ -122,8 +123,7 @@ def fingerprint(path: str) -> str | None:
             shown = sorted(name for name in names if not name.startswith("."))
             return hashlib.sha256(repr(shown).encode()).hexdigest()
         if Path(path).is_file():
-            with Path(path).open("rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest()
+            return checksum(Path(path))
     except (OSError, ValueError):
         pass
     return None

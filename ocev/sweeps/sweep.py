@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import io
-import itertools
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -84,6 +83,5 @@ def _keep_earlier_table(path: Path, keys: set[str]) -> None:
     rows = list(csv.reader(io.StringIO(path.read_bytes().decode(errors="replace"))))[1:]
     if all(row[-1] in keys for row in rows if row):
         return
-    names = (path.with_suffix(f".{number}.csv") for number in itertools.count(1))
-    kept = path.rename(next(name for name in names if not name.exists()))
+    kept = path.rename(outputs.numbered(path))
     warn(f"{path} held the table of another sweep, which is now in {kept.name}.")

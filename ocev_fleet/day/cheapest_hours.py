@@ -63,18 +63,15 @@ def _free_stands(bookings: Bookings, stops: list[Stop]) -> Iterator[Stand]:
     # A stand that is followed by another before the trip is ready has no time of its own to fill.
     is_last = [
         a[0].row != b[0].row or b[0].start >= b[0].ready for a, b in itertools.pairwise(stands)
-    ]
+    ] + [True]
     for charger, own in spans.groupby("charger"):
         wanted = periods.level(own["start"], own["end"])
         crowded = np.append(0, np.cumsum(wanted.to_numpy() > bookings.plugs[charger]))
         first, last = (np.searchsorted(wanted.index, own[end] - 1e-5) for end in ("start", "end"))
         for n in own.index[crowded[first] == crowded[last]]:
-            is_real = stands[n][-1].to_kwh > stands[n][0].from_kwh + _TRACE
-            if (
-                is_real
-                and stands[n][-1].end <= stands[n][-1].ready + _TRACE
-                and all(is_last[n : n + 1])
-            ):
+            begins, ends = stands[n][0], stands[n][-1]
+            is_real = ends.to_kwh > begins.from_kwh + _TRACE
+            if is_real and ends.end <= ends.ready + _TRACE and is_last[n]:
                 yield stands[n]
 
 
@@ -147,8 +144,9 @@ def _planned(bookings: Bookings, stands: list[Stand], beside: list[Stop]) -> lis
         moved = _planned(bookings, rest, beside + kept) if rest else []
         return moved and moved + kept
     by_stand, better = draws.groupby(stays["vehicle"].to_numpy()[stay]).indices, []
+    rows = draws.to_numpy()
     for n, stand in enumerate(stands):
-        start, end, kw, money = draws.to_numpy()[by_stand[n]].T
+        start, end, kw, money = rows[by_stand[n]].T
         first, last = stand[0], stand[-1]
         # In unstaffed hours nobody plugs it in or out, so it keeps its plug for all of its stand.
         held = (first.since, last.ready) if day.unstaffed else (start[0], end[-1])
