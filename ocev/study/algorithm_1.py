@@ -21,6 +21,7 @@ from ocev.model.scenario import Scenario
 from ocev.support import machine
 from ocev.support.progress import Progress
 from ocev.transport.expansion import Expansion
+from ocev.transport.graph import Graph, build_graph
 from ocev.transport.kernels import rescaling
 from ocev.transport.kernels.lanes import WIDTH
 from ocev.transport.kernels.layout import BAND, Work, margin
@@ -75,16 +76,16 @@ def run(
         free=weights.arcs[0].copy(),
         u=np.ones(len(expansion.cost)),
         held=np.zeros(graph.places),
-        loads=np.zeros(graph.width),
         violations=np.zeros(len(NORMS)),
     )
     ends = np.cumsum([0, *map(len, passes.cells)])
-    given = graph, weights, passes.commodities, trips, joined(passes.cells), ends, _scratch(passes)
+    given = graph, _reverse(expansion), weights, passes.commodities, trips, joined(passes.cells)
+    stack = _scratch(passes)
     log_sums, U, rows = np.zeros(len(trips)), np.ones(len(trips)), []
     with Progress(None) as progress:
         for _ in range(schema.whole("max_iterations", max_iterations, 1)):
             scalings.violations[:] = 0
-            rescaling.iterate(*given, log_sums, scalings, np.zeros_like(ends))
+            rescaling.iterate(*given, ends, stack, log_sums, scalings, np.zeros_like(ends))
             if not (log_sums > SMALLEST_LOG_SUM).all():
                 raise InfeasibleError(reference.NO_WEIGHT_LEFT, proven=False)
             unmet = abs(U * np.exp(log_sums) - trips["vehicles"])  # (19a), before the update
@@ -103,17 +104,28 @@ def run(
     return Ascent(pd.DataFrame(rows, numbers, list(NORMS)), u, tolerance)
 
 
+def _reverse(e: Expansion) -> Graph:
+    """Each arc turned round: from its head to its tail, back in time, with its own `index`."""
+    order = np.argsort(e.head, kind="stable")
+    arcs = np.column_stack([e.head, e.tail, -e.steps, -e.shift, e.low + e.shift, e.high + e.shift])
+    graph = e.graph
+    turned = build_graph(arcs[order], places=graph.places, horizon=graph.horizon, levels=graph.levels)
+    turned.arcs["index"] = order
+    return turned
+
+
 def _scratch(passes: Passes) -> Work:
     """A row for each commodity, since all their messages are needed at once."""
     graph, count, room = passes.graph, len(passes.cells), margin(passes.graph)
     length = max(WIDTH * (-((c["low"] - c["high"]) // WIDTH)).sum() for c in passes.cells) + room
     cells = (graph.horizon + 2 + graph.longest) * graph.places
     machine.require_memory(
-        count * (16 * length + 9 * cells), f"the messages of {count:,} commodities"
+        count * 8 * (length + cells), f"the messages of {count:,} commodities"
     )
-    both = np.zeros((2 * count + 2, length))[1:-1]  # a row's loads may reach into its neighbours
-    index = np.zeros((count, cells), BAND)
-    return Work(index, np.zeros(index.shape, bool), both[:count], both[count:])
+    whole = np.zeros((count + 2) * length + WIDTH)  # a row's loads may reach into its neighbours
+    first = length + (-whole.ctypes.data // 8) % WIDTH  # on a cache line
+    messages = whole[first : first + count * length].reshape(count, length)
+    return Work(np.zeros((count, cells), BAND), np.zeros((count, 0), bool), messages, messages)
 
 
 @cache
