@@ -22,20 +22,16 @@ from typing import IO, Any
 from ocev.support.progress import COMPILING, Notice
 
 FORKS = sys.platform == "linux"  # elsewhere, system libraries do not survive a fork
-_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_THREAD_SETTINGS = ("OCEV_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _COMMAND = [sys.executable, "-P", "-m", "ocev.sweeps.fork_server"]
 _POLL_SECONDS, _LOG_BYTES = 0.05, 2**16
 
 
 class Executor:
-    """For notebooks on so many `threads` each. Any thread may `execute`.
+    """For notebooks on so many `threads` each. Any thread may `execute`."""
 
-    ocev's `own_threads` may be more. They sleep while they wait, whereas those of BLAS spin.
-    """
-
-    def __init__(self, threads: int, own_threads: int | None = None) -> None:
+    def __init__(self, threads: int) -> None:
         settings = dict.fromkeys(_THREAD_SETTINGS, str(threads))
-        settings["OCEV_THREADS"] = str(own_threads or threads)
         # This interpreter's kernel comes first, whatever other kernels the user has installed.
         kernels = [str(Path(sys.prefix, "share", "jupyter")), os.environ.get("JUPYTER_PATH", "")]
         settings["JUPYTER_PATH"] = os.pathsep.join(filter(None, kernels))
