@@ -80,13 +80,17 @@ def _kernel_arguments(prelude: str) -> list[str]:
 
 def _load_libraries() -> None:
     """What each fork would spend its first two seconds on. None of it starts a thread."""
+    import ipykernel.debugger
+    import ipykernel.kernelapp  # noqa: F401
     import IPython.core.completerlib  # noqa: F401
+    import nbformat
     import numba
     import papermill  # noqa: F401
     import scipy.sparse.csgraph
     import scipy.special  # noqa: F401
 
     numba.njit(lambda: 0)()  # Numba sets itself up on its first use
+    nbformat.validate(nbformat.v4.new_notebook())  # and so does nbformat
 
 
 def serve() -> None:
