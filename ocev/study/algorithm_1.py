@@ -109,7 +109,9 @@ def _reverse(e: Expansion) -> Graph:
     order = np.argsort(e.head, kind="stable")
     arcs = np.column_stack([e.head, e.tail, -e.steps, -e.shift, e.low + e.shift, e.high + e.shift])
     graph = e.graph
-    turned = build_graph(arcs[order], places=graph.places, horizon=graph.horizon, levels=graph.levels)
+    turned = build_graph(
+        arcs[order], places=graph.places, horizon=graph.horizon, levels=graph.levels
+    )
     turned.arcs["index"] = order
     return turned
 
@@ -119,9 +121,7 @@ def _scratch(passes: Passes) -> Work:
     graph, count, room = passes.graph, len(passes.cells), margin(passes.graph)
     length = max(WIDTH * (-((c["low"] - c["high"]) // WIDTH)).sum() for c in passes.cells) + room
     cells = (graph.horizon + 2 + graph.longest) * graph.places
-    machine.require_memory(
-        count * 8 * (length + cells), f"the messages of {count:,} commodities"
-    )
+    machine.require_memory(count * 8 * (length + cells), f"the messages of {count:,} commodities")
     whole = np.zeros((count + 2) * length + WIDTH)  # a row's loads may reach into its neighbours
     first = length + (-whole.ctypes.data // 8) % WIDTH  # on a cache line
     messages = whole[first : first + count * length].reshape(count, length)

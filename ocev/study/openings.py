@@ -32,7 +32,7 @@ class Itineraries(Passes):
             self.weights = self.weigh(cost, solution.epsilon)
 
     def traffic(self, row: int) -> Traffic:
-        """Of one row of the trips table."""
+        """Of one row of the trips table. Its `charges` are whole in the first and last steps."""
         if not self.solution.epsilon:
             return self.solution.traffic(trips=[row])
         vehicles = np.zeros(len(self.trips))
@@ -44,7 +44,10 @@ class Itineraries(Passes):
         return traffic(self.expansion, detail)
 
     def fleet(self, priced: bool = True) -> Traffic:
-        """Of all trips. With nothing `priced`, it is as if no limit bound. Only for ε > 0."""
+        """Of all trips. With nothing `priced`, it is as if no limit bound. Only for ε > 0.
+
+        Its `charges` too are whole only in the first and last steps.
+        """
         cost, epsilon = self.expansion.cost, self.solution.epsilon
         if priced and len(self._followed) == np.count_nonzero(self.rows["vehicles"]) > 0:
             return traffic(self.expansion, Detail(*self._so_far))
@@ -52,7 +55,7 @@ class Itineraries(Passes):
         return traffic(self.expansion, self._detail(weights, self.trips["vehicles"]))
 
     def _detail(self, weights: Weights, vehicles: np.ndarray) -> Detail:
-        return self.detail(weights, vehicles, np.ones(self.graph.levels, bool))
+        return self.detail(weights, vehicles, None)
 
     def only_prices_limit(self) -> bool:
         """Whether dropping the prices just lifts the capacities of roads and stations."""

@@ -58,6 +58,8 @@ def numbers_behind(figure: Any) -> str:
 def _sums(series: Any) -> list[float]:
     """The second sum weighs each value by its position, so that order counts too."""
     parts = series if isinstance(series, list) else [] if series is None else [series]
-    values = np.concatenate([[], *(np.ma.masked_invalid(part).compressed() for part in parts)])
+    flat = (part.compressed() if np.ma.isMA(part) else np.ravel(part) for part in parts)
+    values = np.concatenate([[], *flat])
+    values = values[np.isfinite(values)]
     sums = np.abs(values).sum(), np.abs(values) @ np.linspace(0, 1, len(values))
     return [len(values), *(float(f"{each:.4g}") for each in sums)] if len(values) else []

@@ -217,13 +217,17 @@ class Passes(Workspace):
             logs = np.log(logs, out=np.full(logs.shape, -np.inf), where=stored & (logs > 0))
         return np.where(stored, logs - log_sums[trip], -np.inf)
 
-    def detail(self, weights: Weights, vehicles: np.ndarray, counted: np.ndarray) -> Detail:
-        """Follow so many `vehicles` of each trip, while they have a charge that is `counted`."""
+    def detail(self, weights: Weights, vehicles: np.ndarray, counted: np.ndarray | None) -> Detail:
+        """Follow so many `vehicles` of each trip, while they have a charge that is `counted`.
+
+        With None, all count, and it takes half the time. But `charges` then leaves out the vehicles
+        that are on their way, so it is whole only in the first step and the last.
+        """
         graph, steps = self.graph, self.graph.horizon + 1
         trips = self.trips.copy()
         trips["vehicles"] = vehicles
         log_sums, leaving = np.empty(len(trips)), np.zeros((len(trips), steps))
-        padded = np.append(counted.astype(float), np.zeros(WIDTH))
+        padded = np.append(np.ones(graph.levels) if counted is None else counted, np.zeros(WIDTH))
         entered = np.zeros((len(self.commodities), steps))
 
         def run(batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -232,9 +236,13 @@ class Passes(Workspace):
             for g in batch[by_commodity[batch] > 0]:
                 with self._visit(g) as (commodity, cells, work):
                     given = graph, weights, commodity, trips, cells, work, log_sums
-                    mode = messages.both_ways(self.modes[g], *given, np.zeros(len(flows)))[0]
-                    arriving = np.zeros(held.shape)
-                    detail.add_by_charge(mode, *given, padded, flows, held, leaving, arriving)
+                    of_all, arriving = np.zeros(len(flows)), np.zeros(held.shape)
+                    mode, sound, *_ = messages.both_ways(self.modes[g], *given, of_all)
+                    detail.add_ends(mode, *given, padded, leaving, arriving)
+                    if counted is None and sound:
+                        flows += of_all
+                    else:
+                        detail.add_moves(mode, graph, weights, cells, work, padded, flows, held)
                 held += arriving.cumsum(axis=0)
                 entered[g] = arriving.sum(axis=1).cumsum()
             return flows, held[:, : graph.levels]

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from ocev.transport.expansion import Expansion
 from ocev.transport.itineraries import ACTIONS
@@ -30,12 +29,11 @@ class Traffic:
 def traffic(expansion: Expansion, detail: Detail) -> Traffic:
     limits, scenario = expansion.limits, expansion.scenario
     flows = detail.flows.reshape(len(detail.charges), expansion.graph.width)
-    where, stations = (np.arange(expansion.graph.width), expansion.move), limits.of("station")
-    made, shifted = (
-        sparse.csr_array((each, where), shape=(len(each), limits.move_cost.shape[1]))
-        for each in (np.ones(expansion.graph.width), expansion.shift)
+    stations, count = limits.of("station"), limits.move_cost.shape[1]
+    moves, shifted = (
+        np.array([np.bincount(expansion.move, of_step, count) for of_step in by_arc], float)
+        for by_arc in (flows, flows * expansion.shift)
     )
-    moves = flows @ made
     entering = moves[:, : len(scenario.roads)]
     nodes = len(scenario.nodes)  # the first places
     parked = np.zeros((len(flows), nodes))
@@ -44,7 +42,7 @@ def traffic(expansion: Expansion, detail: Detail) -> Traffic:
         "entering": entering,
         "driving": _under_way(entering, scenario.roads["steps"]),
         "charging": _under_way(moves[:, stations], scenario.stations["charge_steps"]),
-        "gained": flows @ shifted[:, stations],
+        "gained": shifted[:, stations],
         "parked": parked,
         "waiting": detail.waiting[:, :nodes],
         "arrived": detail.arrived[:, :nodes],

@@ -25,25 +25,19 @@ from ocev.transport.kernels.messages import carried, stopping
 
 
 @kernel
-def add_by_charge(
+def add_moves(
     mode: int,
     graph: Graph,
     weights: Weights,
-    commodity: Any,
-    trips: np.ndarray,
     cells: np.ndarray,
     work: Work,
-    log_sums: np.ndarray,
     counted: np.ndarray,
     flows: np.ndarray,
     moving: np.ndarray,
-    leaving: np.ndarray,
-    arriving: np.ndarray,
 ) -> None:
-    """The flows in detail, for the charges at which `counted` is 1.
+    """Add to `flows` by arc-step and to `moving` by step and charge, where `counted` is 1.
 
-    Adds to `flows` by arc-step, to `moving` by step and charge, to `leaving` by trip and step, and
-    to `arriving` by step and charge. `counted` and the rows of `moving` are padded by a lane.
+    `counted` and the rows of `moving` are padded by a lane.
     """
     row = weights.arcs[0 if mode == PLAIN else 1]
     for cell in cells:
@@ -61,7 +55,26 @@ def add_by_charge(
                 flows[arc_step] += total(vehicles)
                 for step in range(cell.step, min(cell.step + arc.steps, graph.horizon)):
                     store(moving[step], charge, load(moving[step], charge) + vehicles)
+
+
+@kernel
+def add_ends(
+    mode: int,
+    graph: Graph,
+    weights: Weights,
+    commodity: Any,
+    trips: np.ndarray,
+    cells: np.ndarray,
+    work: Work,
+    log_sums: np.ndarray,
+    counted: np.ndarray,
+    leaving: np.ndarray,
+    arriving: np.ndarray,
+) -> None:
+    """Likewise for `leaving` by trip and step, and `arriving` by step and charge."""
+    for cell in cells:
         if is_goal(commodity, cell.place):
+            base = work.bands[position(graph, cell.step, cell.place)].base
             for charge in range(max(cell.low, commodity.reserve), cell.high):
                 arrived = stopping(mode, weights, work, base + charge, charge)
                 arriving[cell.step, charge] += arrived * counted[charge]

@@ -51,6 +51,11 @@ def _address(context: Any, builder: Any, signature: Any, array: Any, at: Any) ->
 
 
 @intrinsic
+def zeros(typing: Any) -> Any:
+    return lanes(), lambda *context: _FLOATS(None)
+
+
+@intrinsic
 def load(typing: Any, array: Any, at: Any) -> Any:
     """array[at : at + WIDTH]"""
 

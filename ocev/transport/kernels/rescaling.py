@@ -15,7 +15,7 @@ import numpy as np
 
 from ocev.transport.graph import Graph
 from ocev.transport.kernels.compile import helper, kernel
-from ocev.transport.kernels.lanes import WIDTH, keep, load, store, total
+from ocev.transport.kernels.lanes import WIDTH, keep, load, store, total, zeros
 from ocev.transport.kernels.layout import PLAIN, Weights, Work, across, arcs_at, locate, position
 from ocev.transport.kernels.messages import backward
 
@@ -75,8 +75,7 @@ def _gather(
     base, charge = index[position(reverse, cell.step, cell.place)].base, np.int64(cell.low)
     vehicles = 0.0
     while charge < cell.high:
-        onward = load(message, base + charge)
-        value = keep(onward, 0, 0, 0.0)
+        onward, value = load(message, base + charge), zeros()
         for arc in arcs_at(reverse, cell.place):
             at, low, high = across(reverse, index, cell.step, arc, charge)
             value += keep(load(message, at), low, high, 0.0) * weight[np.uint64(first + arc.index)]
@@ -121,7 +120,9 @@ def _flow(graph: Graph, weights: Weights, stack: Work, step: int, place: int, ar
 
 
 @helper
-def _update(graph: Graph, weights: Weights, stack: Work, s: Scalings, step: int, place: int) -> None:
+def _update(
+    graph: Graph, weights: Weights, stack: Work, s: Scalings, step: int, place: int
+) -> None:
     """(16b) for the arcs out of a place. It notes the violations that it meets.
 
     A flow is worked out only where its arc has a price, or could be over its capacity.
