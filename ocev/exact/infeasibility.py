@@ -23,7 +23,6 @@ _RELAXATION_ATTEMPTS = 12
 _RELAXATION_PASSES, _MAX_PASSES = 250, 750  # for an attempt: at first, and after undecided ones
 _HEAVY = 0.25  # of the heaviest limit's value in a proof: those with this much are relaxed
 _NARROWING_PASSES = 100
-_FAR = 50  # natural ε: a price this high makes it worth trying the core alone
 _STALLS = 25  # rounds that fall short before the linear program is asked
 
 
@@ -40,11 +39,6 @@ class InfeasibilityCheck:
         capacity = self.passes.expansion.limits.supply.capacity
         if (ray := self._prover.ray(state, growth, capacity)) is not None:
             self._raise(ray)
-        far = state.prices.max() > _FAR * self.passes.expansion.natural_epsilon()
-        if far and self._prover.widen(state, growth, capacity):
-            outcome = self._prover.try_core(capacity, _RELAXATION_PASSES, state.prices)
-            if isinstance(outcome, np.ndarray):
-                self._raise(outcome)
         if self.stalls == _STALLS and state.prices.max() > 30 * state.epsilon:
             self.decide(state)
 

@@ -53,8 +53,8 @@ class RestrictedMaster:
         The itineraries (see `kernels.tracing`), their costs and their loads on the slots.
     vehicles, loads, prices, slack
         The last solution: by itinerary, by slot, by slot, and by limit.
-    bound, bound_prices
-        The best Lagrangian bound so far, and where it was found.
+    bound
+        The best Lagrangian bound so far.
     """
 
     def __init__(
@@ -77,7 +77,7 @@ class RestrictedMaster:
         self.rows = np.empty((0, HEAD + passes.graph.horizon), np.int32)
         self.costs = self.vehicles = np.empty(0)
         self.usage = sparse.csr_array((0, len(self.capacity)))
-        self.prices = self.loads = self.bound_prices = np.zeros(len(self.capacity))
+        self.prices = self.loads = np.zeros(len(self.capacity))
         self.slack, self.bound = np.zeros(limits.count), -np.inf
         self.columns = np.empty(0, np.int32)  # of the itineraries, in HiGHS
         self.row_of_slot = np.full(len(self.capacity), -1)
@@ -313,8 +313,7 @@ class RestrictedMaster:
         least, rows = self.passes.itineraries(weights, wanted, self._seed())
         if self._weight:
             bound = max(lagrangian(self.demand, scale * least, self.supply.conjugate(prices)), 0)
-            if bound > self.bound:
-                self.bound, self.bound_prices = bound, prices
+            self.bound = max(self.bound, bound)
         return self.add_itineraries(rows)
 
     def _seed(self) -> tuple[int, int]:
