@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import difflib
 import os
-import re
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -69,15 +67,6 @@ def warn(text: str, notes: list[str] | None = None) -> None:
     while frame.f_back and os.path.realpath(frame.f_code.co_filename).startswith(ours):
         frame, level = frame.f_back, level + 1
     warnings.warn(text, DataWarning, stacklevel=level)
-
-
-@contextmanager
-def already_told(notes: Iterable[str]) -> Iterator[None]:
-    """Within the block, these warnings are not given again."""
-    with warnings.catch_warnings():
-        for note in notes:
-            warnings.filterwarnings("ignore", re.escape(note), DataWarning)
-        yield
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:

@@ -196,15 +196,6 @@ class Table:
             advice = f"If it is the column {self.meant_by(name)!r}, rename it."
             warn(f"{self.name}: {name!r} was not read. {advice}", notes)
 
-    def warn_of_twins(self, column: str, notes: list[str] | None = None) -> None:
-        """Names that differ only in case, spacing or leading zeros are rarely meant as two."""
-        names = pd.Series(pd.unique(self.labels(column)), dtype=object)
-        keys = names.map(lambda name: re.sub(r"[_-]|(?<!\d)0+(?=\d)", "", folded(name)))
-        if len(twins := names[keys.duplicated(keep=False)].groupby(keys, sort=False)):
-            pair = listed(next(iter(twins))[1])
-            problem = f"{pair} count as different names. If they are one, spell them alike."
-            warn(f"{self.name}, column {column!r}: {problem}", notes)
-
     def fail(self, position: int, column: str, problem: str) -> NoReturn:
         where = f"row {self.rows[position]}, column {self.spelt.get(column, column)!r}"
         raise ScenarioError(f"{self.name}, {where}: {problem}")

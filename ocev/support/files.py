@@ -47,11 +47,6 @@ def read_bytes(path: Path) -> bytes:
         raise ScenarioError(f"{path} cannot be read: {error.strerror}.") from None
 
 
-def read_filled(path: Path, encoding: str | None = None) -> str:
-    """As `read_text`, for a file that only a failed export would leave blank."""
-    return require_filled(path, read_text(path, encoding))
-
-
 def require_filled(path: Path, text: str) -> str:
     if not text.strip():
         raise ScenarioError(f"{path.name} is empty. Fill it in, or remove it.")
@@ -150,16 +145,6 @@ def replacing(path: PathLike) -> Iterator[Path]:
 def write_text(path: PathLike, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")
-
-
-def write_settings(path: PathLike, version: int, numbers: dict[str, Any]) -> None:
-    """As TOML, after the `format` that they are in."""
-    settings = {"format": version} | numbers
-    write_text(path, "".join(f"{name} = {_toml(value)}\n" for name, value in settings.items()))
-
-
-def _toml(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, bool | list) else repr(value)
 
 
 def write_csv(frame: pd.DataFrame, path: PathLike) -> None:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-import mmap
 import os
 
 import numpy as np
@@ -49,15 +47,6 @@ def reuse_freed_memory() -> None:
     Faulting in their pages would be a third of a small solve. Elsewhere this has no effect.
     """
     np.empty(_LARGEST_RECYCLED, np.uint8)
-
-
-def sparsely_used(shape: tuple[int, int], kind: type) -> np.ndarray:
-    """An array that takes memory only where it is written. NumPy's own takes 2 MB at a time."""
-    count = shape[0] * shape[1]
-    pages = mmap.mmap(-1, max(count * np.dtype(kind).itemsize, 1), access=mmap.ACCESS_COPY)
-    with contextlib.suppress(AttributeError, OSError):  # only Linux has huge pages to refuse
-        pages.madvise(mmap.MADV_NOHUGEPAGE)
-    return np.frombuffer(pages, kind, count).reshape(shape)
 
 
 def _setting(name: str, default: float) -> float:

@@ -17,12 +17,13 @@ from ocev.model.bundle import Bundle
 from ocev.model.outputs import results
 from ocev.model.schema import LARGEST, Column, read_column
 from ocev.model.table import Table
-from ocev.support.files import PathLike, write_csv, write_settings
+from ocev.support.files import PathLike, write_csv
 from ocev.support.summary import Summarised, amount
 from ocev_fleet.blocks import summary
 from ocev_fleet.blocks.replay import BusDay, Replay
 from ocev_fleet.blocks.timetable import Timetable, require_timetable
 from ocev_fleet.blocks.whole_day import demand_of
+from ocev_fleet.common.folders import write_settings
 from ocev_fleet.common.tables import NAME, typed
 from ocev_fleet.power.stays import Demand, Fleet
 

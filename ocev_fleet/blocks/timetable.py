@@ -8,13 +8,13 @@ from typing import Any
 
 import pandas as pd
 
-from ocev.errors import ScenarioError, already_told, listed
+from ocev.errors import ScenarioError, listed
 from ocev.model import schema
 from ocev.model.bundle import Bundle
 from ocev.model.frozen import Frozen, table_copy
 from ocev.model.outputs import results
 from ocev.model.table_files import find_file
-from ocev.support.files import PathLike, as_path, write_csv, write_settings
+from ocev.support.files import PathLike, as_path
 from ocev.support.summary import Summarised
 from ocev_fleet.blocks import tables
 from ocev_fleet.blocks.drives import Drives, NamedPlaces
@@ -24,7 +24,9 @@ from ocev_fleet.blocks.wiring import Wiring, wire
 from ocev_fleet.common import tables as shared
 from ocev_fleet.common import times
 from ocev_fleet.common.dates import Dates
+from ocev_fleet.common.folders import write_settings, write_tables
 from ocev_fleet.common.supply import TIMES, SupplyTables, dated_again
+from ocev_fleet.common.tables import already_told
 from ocev_fleet.places.network import Network, checked
 
 FORMAT = 2
@@ -157,18 +159,10 @@ class Timetable(Frozen, Summarised):
     def write(self, folder: PathLike) -> None:
         """Write timetable.toml and a CSV a table, for `read_timetable`. No network is written."""
         with results(folder, "timetable") as folder:
-            for name in tables.REQUIRED:
-                frame = getattr(self, name)
-                for column in _TIMES.get(name, ()):
-                    frame[column] = [times.clock(minutes, exact=True) for minutes in frame[column]]
-                if len(frame) or (folder / f"{name}.csv").exists():
-                    write_csv(frame, folder / f"{name}.csv")
+            write_tables(self, _TIMETABLE, _TIMES, folder)
             settings = {name: getattr(self, name) for name in SETTINGS}
-            settings |= (
-                {"partial_blocks": parts}
-                if (parts := self.trips.attrs.get("partial_blocks"))
-                else {}
-            )
+            if parts := self.trips.attrs.get("partial_blocks"):
+                settings["partial_blocks"] = parts
             write_settings(folder / "timetable.toml", FORMAT, settings)
 
     def _facts(self) -> dict[str, str]:

@@ -14,7 +14,7 @@ from ocev.model.schema import LARGEST, Column, read_column
 from ocev.model.table import Required, Table, folded
 from ocev_fleet.common.dates import Dates
 from ocev_fleet.common.scales import MAX_KW
-from ocev_fleet.common.tables import NAME, as_optional_table, finish
+from ocev_fleet.common.tables import NAME, as_optional_table, finish, warn_of_twins
 from ocev_fleet.common.times import DAY, MAX_DAYS, clock
 
 TIMES = {"sites": ["from", "to"], "tariffs": ["from", "to"]}
@@ -146,7 +146,7 @@ def _curves(table: Table, notes: list[str]) -> pd.DataFrame:
         problem = f"from_percent is at most 1 throughout {listed(shares)}. It runs from 0 to 100."
         warn(f"{table.name}: {problem}", notes)
     finish(table, [], notes)
-    table.warn_of_twins("curve", notes)
+    warn_of_twins(table, "curve", notes)
     return frame
 
 
@@ -183,7 +183,7 @@ def _spans(table: Table, name: str, dates: Dates, notes: list[str], repeats: boo
     table.refuse(~(end > start), "to", "must be after 'from'.")
     finish(table, [*specs, *more], notes)
     if not more:
-        table.warn_of_twins(kind, notes)
+        warn_of_twins(table, kind, notes)
     start, end = (np.clip(values, 0, _LAST) for values in (start, end))
     return frame.assign(**{"from": start, "to": end, "daily": daily})
 

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import os
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ocev.errors import ScenarioError, warn
+from ocev.errors import DataWarning, ScenarioError, listed, warn
 from ocev.model.schema import Column, misspelling, read_column
-from ocev.model.table import TOTALS, Hint, Required, Table, all_whole, heading
+from ocev.model.table import TOTALS, Hint, Required, Table, all_whole, folded, heading
 from ocev.model.table_files import as_table
 from ocev_fleet.common.scales import warn_of_scales
 
@@ -50,7 +54,17 @@ def finish(table: Table, optional: list[str], notes: list[str]) -> None:
     if len(table) > 1 and any(heading(cell) in TOTALS for cell in table.frame.iloc[-1, :1]):
         warn(f"{table.name}: row {table.rows[-1]} looks like totals, but was read as a row.", notes)
     for column in filter(table.is_read, _NAMING):
-        table.warn_of_twins(column, notes)
+        warn_of_twins(table, column, notes)
+
+
+def warn_of_twins(table: Table, column: str, notes: list[str] | None = None) -> None:
+    """Names that differ only in case, spacing or leading zeros are rarely meant as two."""
+    names = pd.Series(pd.unique(table.labels(column)), dtype=object)
+    keys = names.map(lambda name: re.sub(r"[_-]|(?<!\d)0+(?=\d)", "", folded(name)))
+    if len(twins := names[keys.duplicated(keep=False)].groupby(keys, sort=False)):
+        pair = listed(next(iter(twins))[1])
+        problem = f"{pair} count as different names. If they are one, spell them alike."
+        warn(f"{table.name}, column {column!r}: {problem}", notes)
 
 
 def reference(table: Table, column: str, known: pd.Series, source: str) -> np.ndarray:
@@ -83,3 +97,12 @@ def shared_columns(table: Table, known: dict[str, pd.Series]) -> dict[str, np.nd
         else reference(table, column, names, column + "s")
         for column, names in known.items()
     }
+
+
+@contextmanager
+def already_told(notes: Iterable[str]) -> Iterator[None]:
+    """Within the block, these warnings are not given again."""
+    with warnings.catch_warnings():
+        for note in notes:
+            warnings.filterwarnings("ignore", re.escape(note), DataWarning)
+        yield

@@ -7,17 +7,19 @@ from typing import Any
 
 import pandas as pd
 
-from ocev.errors import ScenarioError, already_told, warn
+from ocev.errors import ScenarioError, warn
 from ocev.model import schema
 from ocev.model.bundle import Bundle
 from ocev.model.frozen import Frozen, table_copy
 from ocev.model.outputs import results
-from ocev.support.files import PathLike, write_csv, write_settings
+from ocev.support.files import PathLike
 from ocev.support.summary import Summarised
 from ocev_fleet.common import tables as shared
 from ocev_fleet.common import times
 from ocev_fleet.common.dates import Dates
+from ocev_fleet.common.folders import write_settings, write_tables
 from ocev_fleet.common.supply import TIMES, SupplyTables, dated_again, warn_of_free
+from ocev_fleet.common.tables import already_told
 from ocev_fleet.day import tables
 from ocev_fleet.places.chargers import Chargers
 from ocev_fleet.places.network import Network, checked
@@ -132,12 +134,7 @@ class Day(Frozen, Summarised):
     def write(self, folder: PathLike) -> None:
         """Write day.toml and one CSV per table, for `read_day`. The network is not written."""
         with results(folder, "day") as folder:
-            for name in tables.REQUIRED:
-                frame = getattr(self, name)
-                for column in _TIMES.get(name, ()):
-                    frame[column] = [times.clock(minutes, exact=True) for minutes in frame[column]]
-                if len(frame) or name in _DAY.needed or (folder / f"{name}.csv").exists():
-                    write_csv(frame, folder / f"{name}.csv")
+            write_tables(self, _DAY, _TIMES, folder)
             settings = {
                 name: getattr(self, name) for name in SETTINGS if getattr(self, name) is not None
             }

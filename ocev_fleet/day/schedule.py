@@ -15,8 +15,9 @@ from ocev.model.bundle import Bundle
 from ocev.model.outputs import results
 from ocev.model.schema import LARGEST, Column, read_column
 from ocev.model.table import Table
-from ocev.support.files import PathLike, write_csv, write_settings, write_text
+from ocev.support.files import PathLike, write_csv, write_text
 from ocev.support.summary import Summarised, amount
+from ocev_fleet.common.folders import write_settings
 from ocev_fleet.day.day import Day
 from ocev_fleet.places import crs, geometry
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+import mmap
 from typing import NamedTuple
 
 import numpy as np
 
-from ocev.support import machine
 from ocev.transport.kernels.compile import helper, kernel
 from ocev_fleet.common.kernels.bundles import bundle
 
@@ -27,12 +28,21 @@ class Calendar(NamedTuple):
 def new_calendar(rows: list[tuple[list[float], list[int]]], bookings: int) -> Calendar:
     """From each row's times and room, with space for so many bookings in any one row."""
     shape = len(rows), 2 * bookings + 8 + max((len(times) for times, _ in rows), default=0)
-    arrays = (machine.sparsely_used(shape, kind) for kind in (np.float64, np.int64))
+    arrays = (_sparsely_used(shape, kind) for kind in (np.float64, np.int64))
     calendar = Calendar(next(arrays), next(arrays), np.zeros(len(rows), np.int64))
     for row, (times, room) in enumerate(rows):
         calendar.size[row] = len(times)
         calendar.times[row, : len(times)], calendar.room[row, : len(times)] = times, room
     return calendar
+
+
+def _sparsely_used(shape: tuple[int, int], kind: type) -> np.ndarray:
+    """An array that takes memory only where it is written. NumPy's own takes 2 MB at a time."""
+    count = shape[0] * shape[1]
+    pages = mmap.mmap(-1, max(count * np.dtype(kind).itemsize, 1), access=mmap.ACCESS_COPY)
+    with contextlib.suppress(AttributeError, OSError):  # only Linux has huge pages to refuse
+        pages.madvise(mmap.MADV_NOHUGEPAGE)
+    return np.frombuffer(pages, kind, count).reshape(shape)
 
 
 @helper

@@ -11,7 +11,7 @@ import pandas as pd
 from ocev.errors import ScenarioError, warn
 from ocev.model.schema import Column, read_column
 from ocev.model.table import Table, heading, label
-from ocev.support.files import read_filled, read_nested, require_short_lines
+from ocev.support.files import read_nested, read_text, require_filled, require_short_lines
 from ocev_fleet.places import crs
 from ocev_fleet.places.formats import units
 from ocev_fleet.places.formats.builder import NetworkBuilder
@@ -167,7 +167,7 @@ def _unmarked_header(lines: Lines) -> list[str]:
 def _sections(path: Path, encoding: str | None) -> tuple[dict[str, str], list[str], Lines]:
     """Metadata, comments, and the numbered lines of data."""
     metadata, comments, lines = {}, [], []
-    text = require_short_lines(path, read_filled(path, encoding))
+    text = require_short_lines(path, require_filled(path, read_text(path, encoding)))
     for number, line in enumerate(text.split("\n"), 1):
         if tag := re.match(r"\s*<([^>]*)>(.*)", line):
             metadata[" ".join(tag[1].upper().split())] = tag[2].strip()
