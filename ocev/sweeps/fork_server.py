@@ -24,6 +24,9 @@ _START_FAILURES = ("Kernel died before replying to kernel_info", "Kernel didn't 
 _START_SECONDS, _END_SECONDS = 60, 5
 # A shutdown request would race with the closing of ipykernel's output, and now and then hang.
 _EXIT = "__import__('IPython').get_ipython().kernel.io_loop.stop()"
+# jsonschema imports this if JupyterLab installed it. That takes over a second, to check a format
+# that no notebook has.
+_SLOW_AND_UNUSED = "rfc3987_syntax"
 
 
 def run(folder: Path, **options: Any) -> None:
@@ -80,17 +83,21 @@ def _kernel_arguments(prelude: str) -> list[str]:
 
 def _load_libraries() -> None:
     """What each fork would spend its first two seconds on. None of it starts a thread."""
+    sys.modules[_SLOW_AND_UNUSED] = None  # type: ignore[assignment]
     import ipykernel.debugger
     import ipykernel.kernelapp  # noqa: F401
     import IPython.core.completerlib  # noqa: F401
     import nbformat
     import numba
+    import pandas
     import papermill  # noqa: F401
     import scipy.sparse.csgraph
     import scipy.special  # noqa: F401
 
+    del sys.modules[_SLOW_AND_UNUSED]
     numba.njit(lambda: 0)()  # Numba sets itself up on its first use
     nbformat.validate(nbformat.v4.new_notebook())  # and so does nbformat
+    pandas.set_option("display.max_columns", 20)  # its default where it is imported in a kernel
 
 
 def serve() -> None:

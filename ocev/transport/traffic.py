@@ -30,10 +30,9 @@ def traffic(expansion: Expansion, detail: Detail) -> Traffic:
     limits, scenario = expansion.limits, expansion.scenario
     flows = detail.flows.reshape(len(detail.charges), expansion.graph.width)
     stations, count = limits.of("station"), limits.move_cost.shape[1]
-    moves, shifted = (
-        np.array([np.bincount(expansion.move, of_step, count) for of_step in by_arc], float)
-        for by_arc in (flows, flows * expansion.shift)
-    )
+    moves = _by_move(flows, expansion.move, count)
+    at_station = np.isin(expansion.move, stations)
+    gained = flows[:, at_station] * expansion.shift[at_station]
     entering = moves[:, : len(scenario.roads)]
     nodes = len(scenario.nodes)  # the first places
     parked = np.zeros((len(flows), nodes))
@@ -42,7 +41,7 @@ def traffic(expansion: Expansion, detail: Detail) -> Traffic:
         "entering": entering,
         "driving": _under_way(entering, scenario.roads["steps"]),
         "charging": _under_way(moves[:, stations], scenario.stations["charge_steps"]),
-        "gained": shifted[:, stations],
+        "gained": _by_move(gained, expansion.move[at_station] - len(scenario.roads), len(stations)),
         "parked": parked,
         "waiting": detail.waiting[:, :nodes],
         "arrived": detail.arrived[:, :nodes],
@@ -50,6 +49,11 @@ def traffic(expansion: Expansion, detail: Detail) -> Traffic:
     }
     steps = pd.RangeIndex(len(flows), name="step")
     return Traffic(**{name: pd.DataFrame(t, steps, copy=False) for name, t in tables.items()})
+
+
+def _by_move(by_arc: np.ndarray, move: np.ndarray, count: int) -> np.ndarray:
+    """In each step, the sums over the arcs of each move."""
+    return np.array([np.bincount(move, of_step, count) for of_step in by_arc], float)
 
 
 def _under_way(starting: np.ndarray, durations: pd.Series) -> np.ndarray:
