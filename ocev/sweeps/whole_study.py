@@ -57,8 +57,9 @@ def run_study(
         raise ScenarioError(f"{output} holds the notebooks that are to be run. Write elsewhere.")
     _copy_pages(output)
     cores = min(machine.threads(), machine.cores())
-    at_once = min(cores, _MOST_AT_ONCE, len(names))
-    executor = Executor(cores // at_once)
+    spare = cores > 1  # one more runs while another waits for a kernel to start or end
+    at_once = min(cores + spare, _MOST_AT_ONCE, len(names))
+    executor = Executor(max(cores // at_once, 1))
     stop, given = threading.Event(), {"output": str(output.resolve())}
 
     def run(name: str) -> tuple[str, str, str]:
