@@ -40,7 +40,7 @@ def run_study(
     """Execute the notebooks whose names begin with one of `only`, or all, into `output`.
 
     `part` keeps only the "paper"'s notebooks, or only the "fleet"'s, which are those that import
-    the applications. They run side by side, one a core. As each ends, this yields its name, status
+    the applications. They run side by side. As each ends, this yields its name, status
     and reason. One that fails is left as <name>.failed.ipynb.
     """
     names = sorted(path.stem for path in shipped("notebooks").glob("*.ipynb"))
@@ -57,7 +57,7 @@ def run_study(
         raise ScenarioError(f"{output} holds the notebooks that are to be run. Write elsewhere.")
     _copy_pages(output)
     cores = min(machine.threads(), machine.cores())
-    spare = cores > 1  # one more runs while another waits for a kernel to start or end
+    spare = 1 < cores == machine.cores()  # one more runs while a kernel starts or ends
     at_once = min(cores + spare, _MOST_AT_ONCE, len(names))
     executor = Executor(max(cores // at_once, 1))
     stop, given = threading.Event(), {"output": str(output.resolve())}

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from functools import partial
+from statistics import median
 
 import cases
 from cases import real
@@ -16,6 +17,7 @@ from ocev.study import measures
 from ocev.support.files import shipped
 
 EPSILONS = [0.2, 0.25, 0.3, 0.4, 0.5, 0.7, 1.0, 2.0]  # the points of the sweep
+STUDY_RUNS = 5  # its ratio moves by a third from one run to the next
 
 
 def _row(name, seconds, units, target, **more):
@@ -40,9 +42,13 @@ def study():
     with tempfile.TemporaryDirectory() as folder:  # this compiles whatever is not yet compiled
         whole(folder, "--only", "02", "06", "08", "10")
     point(0.5)
-    with tempfile.TemporaryDirectory() as folder:
-        *times, _ = against_reference(lambda: whole(folder, "--paper"), 1, around=10)
-    rows = [_row("`ocev study --paper`", *times, 90)]
+    runs = []
+    for _ in range(STUDY_RUNS):
+        with tempfile.TemporaryDirectory() as folder:
+            runs.append(against_reference(partial(whole, folder, "--paper"), 1, around=10)[:2])
+    seconds, units = map(sorted, zip(*runs, strict=True))
+    name = f"`ocev study --paper`, whose runs took {units[0]:.0f} to {units[-1]:.0f} iterations"
+    rows = [_row(name, median(seconds), median(units), 90)]
     own = timed(lambda: list(map(point, EPSILONS)))[0]
     with tempfile.TemporaryDirectory() as folder:
         sweep = partial(ocev.sweep, "grid_point", {"epsilon": EPSILONS}, output=folder, workers=1)
