@@ -160,7 +160,10 @@ def duals_from(
     u[:, : of_edges.shape[1]] = of_edges
     u[1:-1, problem.d == 0] = 0
     R = sparse.coo_array(problem.R)
-    Z = _backward(problem.K(epsilon), problem.B, R.col, u)[0][R.row, np.arange(R.nnz)]
+    K, phi = problem.K(epsilon), problem.B[:, R.col].toarray()
+    for u_t in u[:0:-1]:  # (21b), of which only φ₀ is kept
+        phi = K @ ((problem.B @ u_t)[:, None] * phi)
+    Z = phi[R.row, np.arange(R.nnz)]
     U = np.divide(R.data, Z, out=np.zeros(R.nnz), where=R.data > 0)
     return sparse.coo_array((U, (R.row, R.col)), shape=R.shape), u
 

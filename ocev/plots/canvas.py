@@ -71,7 +71,8 @@ class Canvas:
                 colors="0.9" if len(self.segments) > 1000 else "0.8",
                 linewidths=0.5,
                 zorder=1,
-            )
+            ),
+            autolim=False,
         )
         size = 22 if len(self.stations) < 30 else 8
         ax.scatter(

@@ -85,8 +85,9 @@ class Itineraries(Passes):
         places, ways_there = np.array([origin]), np.full((steps, 1), -np.inf)
         ways_there[earliest:] = 0
         for moves in allowed:
-            usable = moves[expansion.move] & (expansion.low <= charge) & (charge < expansion.high)
-            arcs = np.flatnonzero(usable & np.isin(expansion.tail, places, kind="table"))
+            arcs = np.flatnonzero(np.isin(expansion.tail, places, kind="table"))
+            in_range = (expansion.low[arcs] <= charge) & (charge < expansion.high[arcs])
+            arcs = arcs[in_range & moves[expansion.move[arcs]]]
             along = ways_there[:-1, np.searchsorted(places, expansion.tail[arcs])] + logs[:-1, arcs]
             places, head = np.unique(expansion.head[arcs], return_inverse=True)
             ways_there = np.full((steps, len(places)), -np.inf)
