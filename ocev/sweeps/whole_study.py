@@ -18,19 +18,8 @@ from ocev.sweeps.dependencies import code_cells
 from ocev.sweeps.executor import Executor
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
-_LONGEST = (
-    "13",
-    "05",
-    "04",
-    "10",
-    "03",
-    "06",
-    "08",
-    "09",
-    "16",
-    "02",
-    "11",
-)  # these start first, in this order
+# These start first, in this order.
+_LONGEST = "13", "05", "04", "10", "03", "06", "08", "09", "16", "02", "11"
 _MOST_AT_ONCE = 4
 
 
