@@ -98,5 +98,5 @@ def test_it_shares_no_code_with_the_planner():
         for name in used
         if name.startswith(("ocev_fleet.day.", "ocev_fleet.common."))
     }
-    readers = {"day", "tables", "supply", "dates", "times", "scales", "schedule"}
+    readers = {"day", "tables", "supply", "dates", "times", "scales", "schedule", "folders"}
     assert own == readers | {"complete"}
