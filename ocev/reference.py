@@ -161,8 +161,8 @@ def duals_from(
     u[1:-1, problem.d == 0] = 0
     R = sparse.coo_array(problem.R)
     K, phi = problem.K(epsilon), problem.B[:, R.col].toarray()
-    for u_t in u[:0:-1]:  # (21b), of which only φ₀ is kept
-        phi = K @ ((problem.B @ u_t)[:, None] * phi)
+    for u_t in u[:0:-1]:  # only φ₀ is needed, and keeping every φₜ would take most of the time
+        phi = _step_back(K, problem.B, u_t, phi)
     Z = phi[R.row, np.arange(R.nnz)]
     U = np.divide(R.data, Z, out=np.zeros(R.nnz), where=R.data > 0)
     return sparse.coo_array((U, (R.row, R.col)), shape=R.shape), u
@@ -251,8 +251,13 @@ def _backward(
         phi = np.empty((T + 1, B.shape[0], len(ends)))
         phi[T] = B[:, ends].toarray()
     for t in reversed(range(T)):
-        phi[t] = K @ ((B @ u[t + 1])[:, None] * phi[t + 1])
+        phi[t] = _step_back(K, B, u[t + 1], phi[t + 1])
     return phi
+
+
+def _step_back(K: Matrix, B: Matrix, u_t: np.ndarray, phi_t: np.ndarray) -> np.ndarray:
+    """One step of (21b): φₜ₋₁B from uₜ and φₜB."""
+    return K @ ((B @ u_t)[:, None] * phi_t)
 
 
 def _forward(

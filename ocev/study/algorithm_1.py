@@ -27,7 +27,7 @@ from ocev.transport.kernels.lanes import WIDTH
 from ocev.transport.kernels.layout import BAND, Work, margin
 from ocev.transport.kernels.messages import SMALLEST_LOG_SUM
 from ocev.transport.passes import Passes
-from ocev.transport.workspace import joined
+from ocev.transport.workspace import joined, new_message
 
 EPSILON, TOLERANCE = 0.5, 1e-3
 NORMS = {"largest": np.inf, "2-norm": 2, "1-norm": 1}
@@ -122,9 +122,8 @@ def _scratch(passes: Passes) -> Work:
     length = max(WIDTH * (-((c["low"] - c["high"]) // WIDTH)).sum() for c in passes.cells) + room
     cells = (graph.horizon + 2 + graph.longest) * graph.places
     machine.require_memory(count * 8 * (length + cells), f"the messages of {count:,} commodities")
-    whole = np.zeros((count + 2) * length + WIDTH)  # a row's loads may reach into its neighbours
-    first = length + (-whole.ctypes.data // 8) % WIDTH  # on a cache line
-    messages = whole[first : first + count * length].reshape(count, length)
+    # A row's loads may reach into its neighbours.
+    messages = new_message(count * length, room)[: count * length].reshape(count, length)
     return Work(np.zeros((count, cells), BAND), np.zeros((count, 0), bool), messages, messages)
 
 

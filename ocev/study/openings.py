@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from ocev.transport.expansion import Expansion
-from ocev.transport.kernels.layout import Weights
 from ocev.transport.passes import Detail, Passes
 from ocev.transport.solution import Solution
 from ocev.transport.traffic import Traffic, traffic
@@ -37,7 +36,7 @@ class Itineraries(Passes):
             return self.solution.traffic(trips=[row])
         vehicles = np.zeros(len(self.trips))
         vehicles[self.expansion.trip_of_row[row]] = self.rows["vehicles"][row]
-        detail = self._detail(self.weights, vehicles)
+        detail = self.detail(self.weights, vehicles, counted=None)
         if row not in self._followed:
             self._followed.add(row)
             self._so_far = list(map(np.add, self._so_far, vars(detail).values()))
@@ -52,10 +51,7 @@ class Itineraries(Passes):
         if priced and len(self._followed) == np.count_nonzero(self.rows["vehicles"]) > 0:
             return traffic(self.expansion, Detail(*self._so_far))
         weights = self.weights if priced else self.weigh(cost, epsilon)
-        return traffic(self.expansion, self._detail(weights, self.trips["vehicles"]))
-
-    def _detail(self, weights: Weights, vehicles: np.ndarray) -> Detail:
-        return self.detail(weights, vehicles, None)
+        return traffic(self.expansion, self.detail(weights, self.trips["vehicles"], counted=None))
 
     def only_prices_limit(self) -> bool:
         """Whether dropping the prices just lifts the capacities of roads and stations."""

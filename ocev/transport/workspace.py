@@ -104,10 +104,8 @@ class Workspace:
     def _work(self) -> Work:
         if not hasattr(self._local, "work"):
             room, index = margin(self.graph), self._scratch()[0]
-            pair = [np.zeros(self._length + 2 * room + WIDTH) for _ in range(2)]
-            # Each message begins on a cache line, with the margin before its index 0.
-            aligned = [whole[room + (-whole.ctypes.data // 8) % WIDTH :] for whole in pair]
-            self._local.work = Work(index, np.zeros(len(index), bool), *aligned)
+            pair = [new_message(self._length, room) for _ in range(2)]
+            self._local.work = Work(index, np.zeros(len(index), bool), *pair)
         return self._local.work
 
     @contextmanager
@@ -115,6 +113,12 @@ class Workspace:
         work = self._work()
         yield self.commodities[g], self.cells[g], work
         release(self.graph, self.cells[g], work)
+
+
+def new_message(length: int, room: int) -> np.ndarray:
+    """Zeros that begin on a cache line, with `room` for stray loads before them and after."""
+    whole = np.zeros(length + 2 * room + WIDTH)
+    return whole[room + (-whole.ctypes.data // 8) % WIDTH :]
 
 
 def joined(parts: list[np.ndarray]) -> np.ndarray:
