@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ocev.transport.kernels.layout import BEST, CELL, LOG, NOTHING, PLAIN, Weigh
 from ocev.transport.workspace import Cells, Workspace, joined
 
 _TIE_BREAK = 1e-10
+_BONUS = 500.0  # see `Passes.with_headroom`
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,22 @@ class Passes(Workspace):
             tables.append(table)
         return Weights(*tables)
 
+    def with_headroom(self, found: Evaluation) -> Evaluation:
+        """Multiply the weights of arrival by a large factor, if that keeps a commodity's plain.
+
+        Every itinerary ends in one arrival, so no flow changes. But the messages then use the upper
+        half of a float's range too, and so reach twice the cost before they need logarithms.
+        """
+        lowest = np.minimum.reduceat(found.log_sums, self.commodities["first_trip"])
+        floor = messages.SMALLEST_LOG_SUM
+        helped = (floor - _BONUS < lowest) & (lowest < floor / 2)  # prices will lower it further
+        if not helped.any():
+            return found
+        self.modes[helped] = PLAIN
+        logs = found.weights.arrival[1] + _BONUS
+        weights = Weights(found.weights.arcs, np.array([np.exp(logs), logs]), _BONUS)
+        return replace(found, weights=weights)
+
     def evaluate(
         self, weights: Weights, least: np.ndarray | float = 0, within: list[Cells] | None = None
     ) -> Evaluation:
@@ -84,6 +101,7 @@ class Passes(Workspace):
             total += flows
             most_unmet, all_shortfall = max(most_unmet, unmet), all_shortfall + shortfall
             pruned.append(kept)
+        log_sums -= weights.bonus
         return Evaluation(weights, log_sums, total, most_unmet, all_shortfall, floors, pruned)
 
     def restrict(
@@ -132,7 +150,8 @@ class Passes(Workspace):
                 links.quick_pass(modes, *given, self._work(), log_sums, position_of, lists, flows)
                 return flows
 
-            return log_sums, sum(self._crew.map(run, jobs), np.zeros(len(arc_steps)))
+            flows = sum(self._crew.map(run, jobs), np.zeros(len(arc_steps)))
+            return log_sums - weights.bonus, flows
 
         return evaluate
 

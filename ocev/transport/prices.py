@@ -9,7 +9,7 @@ the round's climb see only those.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -103,6 +103,7 @@ class DualSolver:
         lbfgs, working = ProjectedLBFGS(epsilon), np.empty(0, np.int64)
         weights = self.passes.weigh(self.expansion.priced(prices), epsilon)
         state = self._full_pass(weights, epsilon, prices, 1.0)
+        state = replace(state, found=self.passes.with_headroom(state.found))
         lowest, waited = state.residual, 0
         while self.passes_left > 1 + rough and waited < MAX_STALLED_ROUNDS:
             wanted = self._wanted(state, tolerance)

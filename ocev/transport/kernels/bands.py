@@ -9,8 +9,8 @@ import numpy as np
 
 from ocev.transport.graph import Graph
 from ocev.transport.kernels.compile import helper, kernel, routine
-from ocev.transport.kernels.lanes import WIDTH, load, span
-from ocev.transport.kernels.layout import PLAIN, Work, arcs_at, is_goal, position
+from ocev.transport.kernels.lanes import WIDTH, load, prefetch, span
+from ocev.transport.kernels.layout import AHEAD, PLAIN, Work, arcs_at, is_goal, position
 
 
 @kernel
@@ -84,6 +84,8 @@ def prune(
             continue
         low, high, base = np.int64(cell.high), 0, work.bands[at].base
         for charge in range(cell.low, cell.high, WIDTH):
+            prefetch(work.forward, base + charge - AHEAD)
+            prefetch(work.backward, base + charge - AHEAD)
             held = load(work.forward, base + charge)
             if mode == PLAIN:
                 held = held * load(work.backward, base + charge)

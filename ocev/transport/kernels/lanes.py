@@ -20,6 +20,7 @@ from numba.extending import intrinsic, models, overload, register_model
 from ocev.transport.kernels.compile import helper
 
 WIDTH = 16
+_CACHE_LINE = 64  # bytes
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
 _INTS = ir.VectorType(ir.IntType(32), WIDTH)
@@ -74,6 +75,22 @@ def store(typing: Any, array: Any, at: Any, value: Any) -> Any:
         builder.store(_splat(builder, args[2]), address, align=8)
 
     return types.void(array, types.int64, value), code
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, at: Any) -> Any:
+    """Ask for array[at : at + WIDTH] to be brought into the cache. `at` may be out of bounds."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        first = builder.bitcast(_address(context, builder, signature, *args), byte)
+        for line in range(0, 8 * WIDTH, _CACHE_LINE):
+            # To read, into the second-level cache, as data.
+            builder.call(function, [builder.gep(first, [word(line)]), word(0), word(2), word(1)])
+
+    return types.void(array, types.int64), code
 
 
 @intrinsic

@@ -24,6 +24,9 @@ BAND = np.dtype([("base", "i4"), ("low", "i2"), ("high", "i2")])  # charge q is 
 # at any ε), and the best itinerary alone.
 PLAIN, LOG, BEST = 0, 1, 2
 NOTHING = -1e300  # log 0, finite so that differences are never NaN
+# A message begins with the last step, so a loop in the order of time goes down through memory,
+# where the processor does not foresee its reads. It prefetches the states this far below its own.
+AHEAD = 24_000
 
 
 class Weights(NamedTuple):
@@ -31,6 +34,7 @@ class Weights(NamedTuple):
 
     arcs: np.ndarray  # by arc-step
     arrival: np.ndarray  # by charge, and padded by a lane
+    bonus: float = 0.0  # has been added to every log weight of arrival, and so to every log sum
 
 
 class Work(NamedTuple):

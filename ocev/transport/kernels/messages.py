@@ -10,8 +10,20 @@ import numpy as np
 from ocev.transport.graph import Graph
 from ocev.transport.kernels.bands import prune
 from ocev.transport.kernels.compile import helper, kernel, routine
-from ocev.transport.kernels.lanes import WIDTH, exp, keep, load, log, maximum, share, store, total
+from ocev.transport.kernels.lanes import (
+    WIDTH,
+    exp,
+    keep,
+    load,
+    log,
+    maximum,
+    prefetch,
+    share,
+    store,
+    total,
+)
 from ocev.transport.kernels.layout import (
+    AHEAD,
     LOG,
     NOTHING,
     PLAIN,
@@ -141,6 +153,8 @@ def _forward(
             continue
         base = index[position(graph, step, cell.place)].base
         while charge < cell.high:
+            prefetch(message, base + charge - AHEAD)
+            prefetch(work.backward, base + charge - AHEAD)
             there, here = load(message, base + charge), load(work.backward, base + charge)
             for arc in arcs_at(graph, cell.place):
                 at, low, high = across(graph, index, step, arc, charge)

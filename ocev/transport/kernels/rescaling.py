@@ -15,8 +15,17 @@ import numpy as np
 
 from ocev.transport.graph import Graph
 from ocev.transport.kernels.compile import helper, kernel
-from ocev.transport.kernels.lanes import WIDTH, keep, load, store, total, zeros
-from ocev.transport.kernels.layout import PLAIN, Weights, Work, across, arcs_at, locate, position
+from ocev.transport.kernels.lanes import WIDTH, keep, load, prefetch, store, total, zeros
+from ocev.transport.kernels.layout import (
+    AHEAD,
+    PLAIN,
+    Weights,
+    Work,
+    across,
+    arcs_at,
+    locate,
+    position,
+)
 from ocev.transport.kernels.messages import backward
 
 
@@ -75,6 +84,7 @@ def _gather(
     base, charge = index[position(reverse, cell.step, cell.place)].base, np.int64(cell.low)
     vehicles = 0.0
     while charge < cell.high:
+        prefetch(message, base + charge - AHEAD)
         onward, value = load(message, base + charge), zeros()
         for arc in arcs_at(reverse, cell.place):
             at, low, high = across(reverse, index, cell.step, arc, charge)
