@@ -21,7 +21,7 @@ from ocev.model import positions
 from ocev.model.examples import groups_of, paper_grid
 from ocev.model.scenario import Scenario
 from ocev.solver import optimise
-from ocev.study.openings import Itineraries
+from ocev.study.openings import NOBODY, Itineraries, Totals
 from ocev.study.verdicts import (  # noqa: F401 (public)
     CLAIMS,
     OBSERVATIONS,
@@ -36,7 +36,6 @@ from ocev.transport.bound import lower_bound
 from ocev.transport.expansion import Expansion
 from ocev.transport.passes import Passes
 from ocev.transport.solution import Solution
-from ocev.transport.traffic import Traffic
 
 AT_ONCE = 0.1  # of the horizon: a vehicle that has left by then has left at once
 SEVERAL = 3  # steps of charging
@@ -126,10 +125,11 @@ def trip_behaviour(solution: Solution) -> pd.DataFrame:
         station.
     """
     with Itineraries(solution) as itineraries:
-        return _behaviour(itineraries)
+        return _behaviour(itineraries)[0]
 
 
-def _behaviour(itineraries: Itineraries) -> pd.DataFrame:
+def _behaviour(itineraries: Itineraries) -> tuple[pd.DataFrame, Totals]:
+    """`trip_behaviour`, and the totals of the whole fleet."""
     scenario = itineraries.solution.scenario
     trips, (tail, head) = trip_needs(scenario), positions.ends(scenario.nodes, scenario.roads)
     stations = itineraries.expansion.node_numbers(scenario.stations["node"])
@@ -137,6 +137,7 @@ def _behaviour(itineraries: Itineraries) -> pd.DataFrame:
     behind = hops(scenario, trips["origin"])
     ahead = hops(scenario, trips["destination"], towards=True)
     early, vehicles, rows = int(np.ceil(AT_ONCE * scenario.horizon)), scenario.trips["vehicles"], {}
+    fleet = NOBODY
     for row in np.flatnonzero(vehicles > 0).tolist():
         away = behind[row, stations].min(initial=np.inf)
         nearest = behind[row, stations] == away
@@ -145,15 +146,14 @@ def _behaviour(itineraries: Itineraries) -> pd.DataFrame:
         charge = [np.append(no_road, nearest)]
         to_station = [outward] * int(min(away, scenario.horizon))
         on_the_way = [nearer] * int(min(away, trips["roads"][row]))
-        straight, onward, stopping = itineraries.shares_beginning(
+        own, (straight, onward, stopping) = itineraries.of_trip(
             row, to_station + charge, on_the_way, on_the_way + SEVERAL * charge
         )
-        traffic = itineraries.traffic(row)
-        waiting = traffic.waiting.to_numpy().sum(axis=1) / vehicles[row]
-        gained = traffic.gained.to_numpy().sum(axis=0) / vehicles[row]
+        fleet = fleet.plus(own)
+        waiting, gained = own.waiting / vehicles[row], own.gained / vehicles[row]
         rows[row] = {
             "departure": waiting.sum(),
-            "driven": traffic.entering.to_numpy().sum() / vehicles[row],
+            "driven": own.entering.sum() / vehicles[row],
             "charged": gained.sum(),
             "straight": straight,
             "onward": onward,
@@ -161,7 +161,7 @@ def _behaviour(itineraries: Itineraries) -> pd.DataFrame:
             "there": gained[nearest].sum(),
             "drive_on": onward - stopping,
         }
-    return trips.join(pd.DataFrame.from_dict(rows, orient="index"))
+    return trips.join(pd.DataFrame.from_dict(rows, orient="index")), fleet
 
 
 def by_origin(scenario: Scenario, behaviour: pd.DataFrame) -> pd.DataFrame:
@@ -185,21 +185,17 @@ def by_origin(scenario: Scenario, behaviour: pd.DataFrame) -> pd.DataFrame:
 
 def group_sizes(solution: Solution) -> pd.DataFrame:
     """Vehicles in each charge group, by step."""
-    return _group_sizes(solution.scenario, solution.charge_distribution)
-
-
-def _group_sizes(scenario: Scenario, charges: pd.DataFrame) -> pd.DataFrame:
-    groups = groups_of(scenario).items()
+    charges, groups = solution.charge_distribution, groups_of(solution.scenario).items()
     return pd.DataFrame({name: charges[list(levels)].sum(axis=1) for name, levels in groups})
 
 
 def spread(solution: Solution) -> dict[str, float]:
     """How far the fleet fans out. `roads_in_use` is the exponential of the road totals' entropy."""
-    return _spread(solution.traffic())
+    return _spread(Totals.of(solution.traffic()))
 
 
-def _spread(fleet: Traffic) -> dict[str, float]:
-    flows, waiting = fleet.entering.to_numpy(), fleet.waiting.to_numpy().sum(axis=1)
+def _spread(fleet: Totals) -> dict[str, float]:
+    flows, waiting = fleet.entering, fleet.waiting
     return {
         "peak_road_flow": flows.max(),
         "roads_in_use": np.exp(entr(flows.sum(axis=0) / flows.sum()).sum()),
@@ -217,7 +213,10 @@ def without_limits(solution: Solution, tables: Iterable[str] = ("roads", "statio
 def summary(solution: Solution, behaviour: pd.DataFrame | None = None) -> dict[str, Any]:
     """One row of a sweep. Pass the solution's `trip_behaviour` if you have it."""
     with Itineraries(solution) as own:
-        row = _summary(own, _behaviour(own) if behaviour is None else behaviour)
+        if behaviour is None:
+            row = _summary(own, *_behaviour(own))
+        else:
+            row = _summary(own, behaviour, Totals.of(solution.traffic()))
         if solution.epsilon:
             return row | {"lower_bound": lower_bound(own, solution.raw.prices.ravel())}
     return row | {"lower_bound": solution.lower_bound}
@@ -226,18 +225,19 @@ def summary(solution: Solution, behaviour: pd.DataFrame | None = None) -> dict[s
 def summary_and_behaviour(solution: Solution) -> tuple[dict[str, Any], pd.DataFrame]:
     """Both for little more than the work of one. The row has no `lower_bound`."""
     with Itineraries(solution) as own:
-        behaviour = _behaviour(own)
-        return _summary(own, behaviour), behaviour
+        behaviour, fleet = _behaviour(own)
+        return _summary(own, behaviour, fleet), behaviour
 
 
-def _summary(own: Itineraries, trips: pd.DataFrame) -> dict[str, Any]:
+def _summary(own: Itineraries, trips: pd.DataFrame, fleet: Totals) -> dict[str, Any]:
     solution, scenario = own.solution, own.solution.scenario
-    if solution.epsilon and own.only_prices_limit():
-        fleet, free = own.fleet(), own.fleet(priced=False)
-    else:
-        fleet, free = solution.traffic(), without_limits(solution).traffic()
-    sizes = _group_sizes(scenario, fleet.charges)
-    low = trips["charge"].isin(groups_of(scenario)["low"])
+    free = own.unlimited() or Totals.of(without_limits(solution).traffic())
+    groups = groups_of(scenario)
+    low = trips["charge"].isin(groups["low"])
+    by_charge = {
+        "start": np.bincount(trips["charge"], trips["vehicles"], scenario.max_charge + 1),
+        "end": fleet.arrived,
+    }
     return {
         "converged": solution.converged,
         "cost": solution.cost,
@@ -252,9 +252,9 @@ def _summary(own: Itineraries, trips: pd.DataFrame) -> dict[str, Any]:
         **_spread(fleet),
         **{f"{name}_unlimited": value for name, value in _spread(free).items()},
         **{
-            f"{group}_at_{when}": sizes[group].iloc[step]
-            for when, step in (("start", 0), ("end", -1))
-            for group in sizes
+            f"{group}_at_{when}": vehicles[levels.start : levels.stop].sum()
+            for when, vehicles in by_charge.items()
+            for group, levels in groups.items()
         },
         "states": solution.states,
         "passes": solution.history["passes"].iloc[-1],

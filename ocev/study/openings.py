@@ -6,16 +6,46 @@ Every road here takes one step and one level, and every station gives one level 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import fields
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ocev.transport.expansion import Expansion
-from ocev.transport.passes import Detail, Passes
+from ocev.transport.kernels.detail import add_ends
+from ocev.transport.kernels.layout import PLAIN, Weights, Work, release
+from ocev.transport.kernels.messages import both_ways
+from ocev.transport.passes import Passes
 from ocev.transport.solution import Solution
-from ocev.transport.traffic import Traffic, traffic
+from ocev.transport.traffic import Traffic
+
+# The first moves of an itinerary, as a mask of the moves that may come first, one of those that may
+# come second, and so on. A mask marks roads alone, or stations alone.
+Opening = Sequence[np.ndarray]
+
+
+class Totals(NamedTuple):
+    """What the measures need of some vehicles. It is far quicker to find than their `Traffic`."""
+
+    entering: np.ndarray  # vehicles, by step and road
+    gained: np.ndarray  # levels, by station
+    waiting: np.ndarray  # vehicles that have not yet left, by step
+    arrived: np.ndarray  # vehicles, by their charge on arrival
+
+    @classmethod
+    def of(cls, traffic: Traffic) -> Totals:
+        return cls(
+            entering=traffic.entering.to_numpy(),
+            gained=traffic.gained.to_numpy().sum(axis=0),
+            waiting=traffic.waiting.to_numpy().sum(axis=1),
+            arrived=traffic.charges.to_numpy()[-1],
+        )
+
+    def plus(self, other: Totals) -> Totals:
+        return Totals(*map(np.add, self, other))
+
+
+NOBODY = Totals(*np.zeros((4, 1)))  # where a sum begins
 
 
 class Itineraries(Passes):
@@ -23,65 +53,86 @@ class Itineraries(Passes):
 
     def __init__(self, solution: Solution) -> None:
         super().__init__(Expansion(solution.scenario))
-        self.solution, self.rows = solution, solution.scenario.trips
-        self._followed: set[int] = set()  # rows, whose details add up to `_so_far`
-        self._so_far: list[Any] = [0] * len(fields(Detail))
+        self.solution, self._vehicles = solution, solution.scenario.trips["vehicles"].to_numpy()
         if solution.epsilon:
             cost = self.expansion.priced(solution.raw.prices.ravel())
-            self.weights = self.weigh(cost, solution.epsilon)
+            self._weights = self.weigh(cost, solution.epsilon)
 
-    def traffic(self, row: int) -> Traffic:
-        """Of one row of the trips table. Its `charges` are whole in the first and last steps."""
-        if not self.solution.epsilon:
-            return self.solution.traffic(trips=[row])
-        vehicles = np.zeros(len(self.trips))
-        vehicles[self.expansion.trip_of_row[row]] = self.rows["vehicles"][row]
-        detail = self.detail(self.weights, vehicles, counted=None)
-        if row not in self._followed:
-            self._followed.add(row)
-            self._so_far = list(map(np.add, self._so_far, vars(detail).values()))
-        return traffic(self.expansion, detail)
-
-    def fleet(self, priced: bool = True) -> Traffic:
-        """Of all trips. With nothing `priced`, it is as if no limit bound. Only for ε > 0.
-
-        Its `charges` too are whole only in the first and last steps.
-        """
-        cost, epsilon = self.expansion.cost, self.solution.epsilon
-        if priced and len(self._followed) == np.count_nonzero(self.rows["vehicles"]) > 0:
-            return traffic(self.expansion, Detail(*self._so_far))
-        weights = self.weights if priced else self.weigh(cost, epsilon)
-        return traffic(self.expansion, self.detail(weights, self.trips["vehicles"], counted=None))
-
-    def only_prices_limit(self) -> bool:
-        """Whether dropping the prices just lifts the capacities of roads and stations."""
-        limits = self.expansion.limits
-        others = set(limits.kind) - {"road", "station"} or len(limits.scenario.changes)
-        return bool(limits.capacity.all() and not limits.supply.scale.any() and not others)
-
-    def shares_beginning(self, row: int, *openings: Sequence[np.ndarray]) -> list[float]:
-        """For each opening, the share of a trip's vehicles whose first moves are those it allows.
-
-        An opening has a mask for each move, which marks roads alone, or stations alone.
-        """
+    def of_trip(self, row: int, *openings: Opening) -> tuple[Totals, list[float]]:
+        """A row of the trips table: its totals, and the share that begins with each opening."""
         trip = self.expansion.trip_of_row[row]
         if not self.solution.epsilon:
-            return [self._listed_share(trip, allowed) for allowed in openings]
-        ends = [self._open(trip, allowed) for allowed in openings]
-        ways_there, places, charges = (np.hstack(part) for part in zip(*ends, strict=True))
-        shares = np.exp(ways_there + self.onward(self.weights, trip, places, charges)).sum(axis=0)
-        opening = np.repeat(np.arange(len(ends)), [len(own[1]) for own in ends])
-        return np.bincount(opening, shares, len(ends)).astype(float).tolist()
+            shares = [self._listed_share(trip, opening) for opening in openings]
+            return Totals.of(self.solution.traffic(trips=[row])), shares
+        alone = self.trips.copy()
+        alone["vehicles"] = self._vehicles[row] * (np.arange(len(alone)) == trip)
+        number = int(np.searchsorted(self.commodities["end_trip"], trip, side="right"))
+        with self._visit(number) as (*_, work):
+            totals, log_sums = self._follow(number, alone, self._weights, work)
+            logs = [self._log_weights(trip, each, self.modes[number], work) for each in openings]
+        return totals, [float(np.exp(each - log_sums[trip]).sum()) for each in logs]
 
-    def _open(self, trip: int, allowed: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
-        """After those moves: the log weight of the ways by step and place, places and charges."""
+    def unlimited(self) -> Totals | None:
+        """The fleet's totals, were roads and stations to have no capacities.
+
+        That is the same as having no prices, unless ε is 0, a road is congested or closed, or there
+        are other limits. In those cases this is None.
+        """
+        limits = self.expansion.limits
+        others = set(limits.kind) - {"road", "station"} or len(limits.scenario.changes)
+        is_plain = limits.capacity.all() and not limits.supply.scale.any() and not others
+        if not (is_plain and self.solution.epsilon):
+            return None
+        weights, totals = self.weigh(self.expansion.cost, self.solution.epsilon), NOBODY
+        for number in range(len(self.commodities)):
+            with self._visit(number) as (*_, work):
+                totals = totals.plus(self._follow(number, self.trips, weights, work)[0])
+        return totals
+
+    def _follow(
+        self, number: int, trips: np.ndarray, weights: Weights, work: Work
+    ) -> tuple[Totals, np.ndarray]:
+        """Fill the messages of a commodity. Returns its totals, and its trips' log sums."""
+        graph, expansion, limits = self.graph, self.expansion, self.expansion.limits
+        cells, log_sums, sound = self.cells[number], np.empty(len(trips)), False
+        given = graph, weights, self.commodities[number], trips, cells, work, log_sums
+        while not sound:
+            release(graph, cells, work)
+            flows = np.zeros((graph.horizon + 1, graph.width))
+            self.modes[number], sound, *_ = both_ways(self.modes[number], *given, flows.ravel())
+        leaving, arriving = np.zeros((len(trips), len(flows))), np.zeros((len(flows), graph.levels))
+        add_ends(self.modes[number], *given, np.ones(graph.levels), leaving, arriving)
+        loads = (expansion.usage.T @ flows.ravel()).reshape(len(flows), -1)
+        gained = np.bincount(expansion.move, flows.sum(axis=0) * expansion.shift, limits.count)
+        left = leaving.sum(axis=0)
+        totals = Totals(
+            entering=loads[:, : len(limits.of("road"))],
+            gained=gained[limits.of("station")],
+            waiting=left[::-1].cumsum()[::-1] - left,
+            arrived=arriving.sum(axis=0),
+        )
+        return totals, log_sums
+
+    def _log_weights(self, trip: int, opening: Opening, mode: int, work: Work) -> np.ndarray:
+        """Of the itineraries with an opening, by the step and the place at which that ends."""
+        ways_there, places, charge = self._open(trip, opening)
+        band = work.bands.reshape(-1, self.graph.places)[: len(ways_there), places]
+        stored = (band["low"] <= charge) & (charge < band["high"])
+        onward = work.backward[band["base"][stored] + charge]
+        with np.errstate(divide="ignore"):
+            return ways_there[stored] + (np.log(onward) if mode == PLAIN else onward)
+
+    def _open(self, trip: int, opening: Opening) -> tuple[np.ndarray, np.ndarray, int]:
+        """After those moves: the log weight of the ways by step and place, places, charge."""
         expansion, steps = self.expansion, self.graph.horizon + 1
-        logs = self.weights.arcs[1].reshape(steps, -1)
+        logs = self._weights.arcs[1].reshape(steps, -1)
         origin, charge, earliest, _ = self.trips[trip].tolist()
         places, ways_there = np.array([origin]), np.full((steps, 1), -np.inf)
         ways_there[earliest:] = 0
-        for moves in allowed:
-            arcs = np.flatnonzero(np.isin(expansion.tail, places, kind="table"))
+        for moves in opening:
+            is_there = np.zeros(self.graph.places, bool)
+            is_there[places] = True
+            arcs = np.flatnonzero(is_there[expansion.tail])
             in_range = (expansion.low[arcs] <= charge) & (charge < expansion.high[arcs])
             arcs = arcs[in_range & moves[expansion.move[arcs]]]
             along = ways_there[:-1, np.searchsorted(places, expansion.tail[arcs])] + logs[:-1, arcs]
@@ -89,16 +140,16 @@ class Itineraries(Passes):
             ways_there = np.full((steps, len(places)), -np.inf)
             np.logaddexp.at(ways_there[1:].T, head, along.T)
             charge += expansion.shift[arcs[:1]].sum()
-        return ways_there, places, np.full(len(places), charge)
+        return ways_there, places, charge
 
-    def _listed_share(self, trip: int, allowed: Sequence[np.ndarray]) -> float:
+    def _listed_share(self, trip: int, opening: Opening) -> float:
         listed, moves = (self.solution.raw.tables[name] for name in ("itineraries", "moves"))
         own = listed[self.expansion.trip_of_row[listed["trip"].to_numpy(int)] == trip]
         stations = (moves["action"] == "charge") * len(self.solution.scenario.roads)
         made = pd.Series(moves["row"] + stations).groupby(moves["vehicle"]).agg(list)
         begins = [
-            len(own_moves := made.get(number, [])) >= len(allowed)
-            and all(marked[move] for marked, move in zip(allowed, own_moves, strict=False))
+            len(own_moves := made.get(number, [])) >= len(opening)
+            and all(marked[move] for marked, move in zip(opening, own_moves, strict=False))
             for number in own.index
         ]
         return float(own["vehicles"][begins].sum() / own["vehicles"].sum())

@@ -11,7 +11,7 @@ import numpy as np
 from ocev.transport.expansion import Expansion
 from ocev.transport.kernels import detail, links, messages, tracing
 from ocev.transport.kernels.lanes import WIDTH
-from ocev.transport.kernels.layout import BEST, CELL, LOG, NOTHING, PLAIN, Weights
+from ocev.transport.kernels.layout import BEST, CELL, NOTHING, PLAIN, Weights
 from ocev.transport.workspace import Cells, Workspace, joined
 
 _TIE_BREAK = 1e-10
@@ -215,38 +215,13 @@ class Passes(Workspace):
             count += found
         return rows[:count]
 
-    def onward(self, weights: Weights, trip: int, places: np.ndarray, charge: Any) -> np.ndarray:
-        """By step and place: the log weight of all ways on, as a share of the trip's whole.
-
-        `charge` is one for all places, or one for each.
-        """
-        log_sums, graph = np.empty(len(self.trips)), self.graph
-        own = int(np.searchsorted(self.commodities["end_trip"], trip, side="right"))
-        with self._visit(own) as (commodity, cells, work):
-            given = graph, weights, commodity, self.trips, cells, work, log_sums
-            for mode in (PLAIN, LOG):
-                messages.backward(mode, *given)
-                if log_sums[trip] > messages.SMALLEST_LOG_SUM:
-                    break
-            index = work.bands.reshape(-1, graph.places)
-            band = index[: graph.horizon + 1, places]
-            stored = (band["low"] <= charge) & (charge < band["high"])
-            logs = work.backward[np.where(stored, band["base"] + charge, 0)]
-        if mode == PLAIN:
-            logs = np.log(logs, out=np.full(logs.shape, -np.inf), where=stored & (logs > 0))
-        return np.where(stored, logs - log_sums[trip], -np.inf)
-
-    def detail(self, weights: Weights, vehicles: np.ndarray, counted: np.ndarray | None) -> Detail:
-        """Follow so many `vehicles` of each trip, while they have a charge that is `counted`.
-
-        With None, all count, and it takes half the time. But `charges` then leaves out the vehicles
-        that are on their way, so it is whole only in the first step and the last.
-        """
+    def detail(self, weights: Weights, vehicles: np.ndarray, counted: np.ndarray) -> Detail:
+        """Follow so many `vehicles` of each trip, while they have a charge that is `counted`."""
         graph, steps = self.graph, self.graph.horizon + 1
         trips = self.trips.copy()
         trips["vehicles"] = vehicles
         log_sums, leaving = np.empty(len(trips)), np.zeros((len(trips), steps))
-        padded = np.append(np.ones(graph.levels) if counted is None else counted, np.zeros(WIDTH))
+        padded = np.append(counted, np.zeros(WIDTH))
         entered = np.zeros((len(self.commodities), steps))
 
         def run(batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -256,12 +231,9 @@ class Passes(Workspace):
                 with self._visit(g) as (commodity, cells, work):
                     given = graph, weights, commodity, trips, cells, work, log_sums
                     of_all, arriving = np.zeros(len(flows)), np.zeros(held.shape)
-                    mode, sound, *_ = messages.both_ways(self.modes[g], *given, of_all)
+                    mode, *_ = messages.both_ways(self.modes[g], *given, of_all)
                     detail.add_ends(mode, *given, padded, leaving, arriving)
-                    if counted is None and sound:
-                        flows += of_all
-                    else:
-                        detail.add_moves(mode, graph, weights, cells, work, padded, flows, held)
+                    detail.add_moves(mode, graph, weights, cells, work, padded, flows, held)
                 held += arriving.cumsum(axis=0)
                 entered[g] = arriving.sum(axis=1).cumsum()
             return flows, held[:, : graph.levels]

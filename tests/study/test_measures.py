@@ -8,7 +8,7 @@ import pytest
 
 import ocev
 from ocev.study import measures, structures
-from ocev.study.openings import Itineraries
+from ocev.study.openings import Itineraries, Totals
 
 
 def square(stations, charges=(3, 9), horizon=9, goal="r3c2", vehicles=(4, 6), **changed):
@@ -224,8 +224,10 @@ def test_the_floor_is_the_cost_with_a_station_at_every_node_and_no_limits(costs)
 def test_the_measures_shortcut_gives_the_solutions_own_traffic(epsilon):
     solution = ocev.solve(ocev.paper_grid(side=8), epsilon)
     with Itineraries(solution) as own:
-        pairs = [(own.fleet(), solution.traffic()), (own.traffic(1), solution.traffic(trips=[1]))]
+        pairs = [
+            (own.unlimited(), measures.without_limits(solution).traffic()),
+            (own.of_trip(1)[0], solution.traffic(trips=[1])),
+        ]
     for short, whole in pairs:
-        for name in ("entering", "gained", "waiting", "arrived"):
-            assert np.allclose(getattr(short, name), getattr(whole, name), rtol=0, atol=1e-9)
-        assert np.allclose(short.charges.iloc[[0, -1]], whole.charges.iloc[[0, -1]], atol=1e-9)
+        for ours, theirs in zip(short, Totals.of(whole), strict=True):
+            np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-9)
