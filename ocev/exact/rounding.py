@@ -47,9 +47,13 @@ def dive(master: RestrictedMaster, gap: float) -> np.ndarray | None:
 
 
 def branch(
-    master: RestrictedMaster, incumbent: np.ndarray | None
+    master: RestrictedMaster, incumbent: np.ndarray | None, restarts: bool
 ) -> tuple[np.ndarray | None, bool]:
-    """The best whole plan over the master's itineraries, and whether the search was complete."""
+    """The best whole plan over the master's itineraries, and whether the search was complete.
+
+    `restarts` lets HiGHS presolve and cut anew when it has fixed some columns. That helps it to
+    complete a search, and takes about a third of the time of one that stops at its count of nodes.
+    """
     model, count = master.highs, len(master.slack)
     model.changeColsBounds(count, np.arange(count), np.zeros(count), np.zeros(count))
     integer = np.full(len(master.columns), highspy.HighsVarType.kInteger)
@@ -66,7 +70,7 @@ def branch(
         return None, False
     nodes = int(np.clip(_NODE_WORK / (model.getNumNz() + 1), *_NODES))
     limits = {"simplex_iteration_limit": 2**31 - 1, "mip_rel_gap": 0.0, "mip_max_nodes": nodes}
-    for name, value in (limits | _UNCOUNTED).items():
+    for name, value in (limits | _UNCOUNTED | {"mip_allow_restart": restarts}).items():
         model.setOptionValue(name, value)
     if incumbent is not None:
         model.setSolution(len(master.columns), master.columns, _padded(master, incumbent))

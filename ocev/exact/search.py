@@ -185,7 +185,8 @@ class Search:
                 return
             within = min(within / 3, max(bound / master.demand.sum(), unit))
         best = None if self.rows is None else master.vehicles_on(self.rows)
-        found, complete = rounding.branch(master, best)
+        only_improves = best is not None and within < self.cost - bound  # too few for a proof
+        found, complete = rounding.branch(master, best, restarts=not only_improves)
         self._offer_vehicles(master, found)
         if complete and listed is not None and self.cost - bound <= within:
             self._whole_bound = self.cost
