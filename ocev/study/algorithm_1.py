@@ -43,10 +43,13 @@ class Ascent:
         By iteration, the violation in each of the `NORMS`, in vehicles.
     u
         The last uₜ, by step, with a column for each road and then for each station.
+    flows
+        The vehicles that these give, in the same form.
     """
 
     history: pd.DataFrame
     u: np.ndarray
+    flows: np.ndarray
     tolerance: float
 
     @property
@@ -100,8 +103,12 @@ def run(
     u = np.ones(expansion.limits.capacity.shape)
     u[:, expansion.move] = scalings.u.reshape(len(u), -1)
     u[1:-1][expansion.limits.capacity[1:-1] == 0] = 0
+    with Passes(expansion) as passes:
+        prices = -epsilon * np.log(np.maximum(scalings.u, 1e-300))
+        flows = passes.evaluate(passes.weigh(expansion.cost + prices, epsilon), np.inf).flows
+    flows = (expansion.usage.T @ flows).reshape(u.shape)
     numbers = pd.RangeIndex(1, len(rows) + 1, name="iteration")
-    return Ascent(pd.DataFrame(rows, numbers, list(NORMS)), u, tolerance)
+    return Ascent(pd.DataFrame(rows, numbers, list(NORMS)), u, flows, tolerance)
 
 
 def _reverse(e: Expansion) -> Graph:

@@ -46,9 +46,8 @@ def run_study(
         raise ScenarioError(f"{output} holds the notebooks that are to be run. Write elsewhere.")
     _copy_pages(output)
     cores = min(machine.threads(), machine.cores())
-    spare = 1 < cores == machine.cores()  # one more runs while a kernel starts or ends
-    at_once = min(cores + spare, _MOST_AT_ONCE, len(names))
-    executor = Executor(max(cores // at_once, 1))
+    at_once = min(cores, _MOST_AT_ONCE, len(names))
+    executor = Executor(cores // at_once)
     stop, given = threading.Event(), {"output": str(output.resolve())}
 
     def run(name: str) -> tuple[str, str, str]:

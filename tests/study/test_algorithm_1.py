@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import ROOT
+from scipy import sparse
 
 import ocev
 from ocev import reference
@@ -38,6 +39,29 @@ def test_its_iterates_are_those_of_the_reference(name, epsilon):
     np.testing.assert_allclose(ascent.history, history, rtol=1e-8, atol=1e-11)
     np.testing.assert_allclose(ascent.u, u, rtol=1e-9)
     assert (u < 1).any()
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_its_flows_are_theorem_4s_at_its_scalings(name):
+    ascent, p = (
+        algorithm_1.run(SCENARIOS[name], max_iterations=3),
+        reference.problem(SCENARIOS[name]),
+    )
+    _, P = reference.projections(p.K(0.5), p.B, *reference.duals_from(p, 0.5, ascent.u))
+    np.testing.assert_allclose(ascent.flows, (P @ p.B)[:, np.isfinite(p.d)], atol=1e-10)
+
+
+@pytest.mark.slow
+def test_the_committed_scalings_give_the_optimum_by_theorem_4_as_printed():
+    scenario = ocev.paper_grid(stations="fitted")
+    p, solution = reference.problem(scenario), ocev.solve(scenario, tolerance=1e-6)
+    U, below_1 = json.loads((ROOT / "data/algorithm_1_duals.json").read_bytes()).values()
+    U = sparse.coo_array((U["value"], (U["row"], U["column"])), shape=p.R.shape)
+    u = np.ones((p.T + 1, len(p.d)))
+    u[below_1["row"], below_1["column"]] = below_1["value"]
+    flows = (reference.projections(p.K(0.5), p.B, U, u)[1] @ p.B)[1:-1, np.isfinite(p.d)]
+    expected = np.hstack([solution.road_flow, solution.station_flow])
+    np.testing.assert_allclose(flows, expected, rtol=0, atol=1e-3)
 
 
 def test_a_closed_road_is_as_good_as_none():
