@@ -44,7 +44,7 @@ def require_memory(size: float, what: str, advice: str = _COARSEN) -> None:
 def reuse_freed_memory() -> None:
     """Once it has freed a block this large, glibc recycles smaller ones and does not map them anew.
 
-    Faulting in their pages would be a third of a small solve. Elsewhere this has no effect.
+    Faulting in their pages would add over a tenth to a small solve. Elsewhere this has no effect.
     """
     np.empty(_LARGEST_RECYCLED, np.uint8)
 

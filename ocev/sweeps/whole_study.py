@@ -19,7 +19,7 @@ from ocev.sweeps.executor import Executor
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 # These start first, in this order.
-_LONGEST = "13", "05", "04", "10", "03", "06", "08", "09", "16", "02", "11"
+_LONGEST = "13", "05", "04", "06", "03", "10", "08", "09", "11", "16", "02"
 _MOST_AT_ONCE = 4
 
 

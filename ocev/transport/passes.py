@@ -11,11 +11,12 @@ import numpy as np
 from ocev.transport.expansion import Expansion
 from ocev.transport.kernels import detail, links, messages, tracing
 from ocev.transport.kernels.lanes import WIDTH
-from ocev.transport.kernels.layout import BEST, CELL, NOTHING, PLAIN, Weights
+from ocev.transport.kernels.layout import BEST, CELL, LOG, NOTHING, PLAIN, Weights
 from ocev.transport.workspace import Cells, Workspace, joined
 
 _TIE_BREAK = 1e-10
-_BONUS = 500.0  # see `Passes.with_headroom`
+_BONUS = 500.0  # what `Passes.with_headroom` adds to the log weights of arrival
+_UNDERFLOW = -708.0  # the logarithm of the smallest float that has all its digits
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,12 @@ class Detail:
     charges: np.ndarray  # (steps, levels)
 
 
+def _loses_an_arc(weights: Weights) -> bool:
+    """Whether an arc's plain weight underflows, though with the bonus a plain trip may take it."""
+    logs = weights.arcs[1]
+    return bool(((logs < _UNDERFLOW) & (logs > _UNDERFLOW - _BONUS)).any())
+
+
 class Passes(Workspace):
     """`modes` is the arithmetic that each commodity has needed. Use it in a `with` block."""
 
@@ -58,18 +65,19 @@ class Passes(Workspace):
             if epsilon:
                 np.exp(table[1], out=table[0])
             tables.append(table)
-        return Weights(*tables)
+        return Weights(arcs=tables[0], arrival=tables[1])
 
     def with_headroom(self, found: Evaluation) -> Evaluation:
-        """Multiply the weights of arrival by a large factor, if that keeps a commodity's plain.
+        """With far larger weights of arrival, if that could spare a commodity its logarithms.
 
         Every itinerary ends in one arrival, so no flow changes. But the messages then use the upper
-        half of a float's range too, and so reach twice the cost before they need logarithms.
+        half of a float's range too, and so stay plain for trips of nearly twice the cost.
         """
         lowest = np.minimum.reduceat(found.log_sums, self.commodities["first_trip"])
         floor = messages.SMALLEST_LOG_SUM
-        helped = (floor - _BONUS < lowest) & (lowest < floor / 2)  # prices will lower it further
-        if not helped.any():
+        # Half way to the floor is near enough, since rising prices will lower the sums further.
+        helped = (floor - _BONUS < lowest) & (lowest < floor / 2)
+        if not helped.any() or _loses_an_arc(found.weights):
             return found
         self.modes[helped] = PLAIN
         logs = found.weights.arrival[1] + _BONUS
@@ -81,6 +89,8 @@ class Passes(Workspace):
     ) -> Evaluation:
         """A pass over all states, or those `within`. It lists those that hold `least` vehicles."""
         log_sums, floors = np.empty(len(self.trips)), least + np.zeros(len(self.commodities))
+        if weights.bonus and _loses_an_arc(weights):  # its price has risen since the bonus came
+            self.modes[:] = LOG
 
         def run(batch: np.ndarray, own: Cells) -> tuple[np.ndarray, float, float, Cells]:
             modes, sound = self.modes[batch], False

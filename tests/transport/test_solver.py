@@ -13,7 +13,11 @@ import tiny
 import ocev
 from ocev.model.examples import square_grid
 from ocev.support.progress import Progress
+from ocev.transport.expansion import Expansion
 from ocev.transport.kernels import links
+from ocev.transport.kernels.layout import LOG, PLAIN
+from ocev.transport.passes import Passes
+from ocev.transport.prices import DualSolver
 
 
 def rough_town(seed):
@@ -53,6 +57,40 @@ def test_quick_passes_need_no_lists_where_memory_is_short(monkeypatch, epsilon):
     short = ocev.solve(rough_town(0), epsilon, 1e-5)
     assert short.converged and len(short.history) > 5
     assert short.objective == pytest.approx(usual.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize(("epsilon", "mode"), [(0.5, PLAIN), (0.035, PLAIN), (0.01, LOG)])
+def test_headroom_keeps_weights_plain_for_longer_and_changes_no_flow(epsilon, mode):
+    """The costliest trip has a log sum of about −60, −950 and −3,400."""
+    with Passes(Expansion(ocev.paper_grid(side=8))) as passes:
+        first = passes.evaluate(passes.weigh(passes.expansion.cost, epsilon))
+        assert (passes.modes.max() == LOG) == (epsilon < 0.5)
+        again = passes.evaluate(passes.with_headroom(first).weights)
+        every = np.arange(len(first.flows))
+        quick = passes.restrict(again, every)(again.weights)
+        assert passes.modes.max() == mode
+    for log_sums, flows in ((again.log_sums, again.flows), quick):
+        np.testing.assert_allclose(log_sums, first.log_sums, rtol=1e-13)
+        np.testing.assert_allclose(flows, first.flows, rtol=0, atol=1e-9)
+
+
+def test_the_solver_uses_its_headroom():
+    scenario = ocev.paper_grid(side=8, road_capacity=3)
+    with Passes(Expansion(scenario)) as passes:
+        state = DualSolver(passes, 1000).run(0.065, 1e-6)
+        assert (passes.modes == PLAIN).all() and state.found.log_sums.min() < -700
+    assert state.residual <= 1e-6 and state.prices.any()
+
+
+@pytest.mark.parametrize("cost", [650, 800])
+def test_headroom_loses_no_road_whose_own_weight_underflows(cost):
+    """With its price, the direct road costs 900 ε, as does the way round by two cheaper roads."""
+    roads = pd.DataFrame({"from": list("aac"), "to": list("bcb"), "cost": [cost, 450, 450]})
+    trips = {"origin": ["a"], "destination": "b", "charge": 2, "vehicles": 2}
+    free = ocev.Scenario(roads=roads, trips=trips, max_charge=2, horizon=3, arrival_weight=0)
+    limited = free.replace(roads=roads.assign(capacity=[0.5, np.inf, np.inf]))  # in two steps
+    solution = ocev.solve(limited, 1, 1e-6, start=ocev.solve(free, 1))
+    assert solution.converged and solution.cost == pytest.approx(cost + 900, abs=1e-3)
 
 
 def test_a_warm_start_saves_passes(solved_grid):
