@@ -28,9 +28,14 @@ _POLL_SECONDS, _LOG_BYTES = 0.05, 2**16
 
 
 class Executor:
-    """For notebooks on so many `threads` each. Any thread may `execute`."""
+    """For notebooks on so many `threads` each. Any thread may `execute`.
 
-    def __init__(self, threads: int) -> None:
+    If nearly every notebook `draws`, the server loads Matplotlib too. A sweep's server must not: a
+    point would then never be seen to read a matplotlibrc, and would not run anew if that changed.
+    """
+
+    def __init__(self, threads: int, draws: bool = False) -> None:
+        self._serving = ["--serve", "--draws"] if draws else ["--serve"]
         settings = dict.fromkeys(_THREAD_SETTINGS, str(threads))
         # This interpreter's kernel comes first, whatever other kernels the user has installed.
         kernels = [str(Path(sys.prefix, "share", "jupyter")), os.environ.get("JUPYTER_PATH", "")]
@@ -109,7 +114,7 @@ class Executor:
         self._orders, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115 (it lasts as long as the server)
         with theirs:
-            self._server = self._start(["--serve"], theirs.fileno(), self._log)
+            self._server = self._start(self._serving, theirs.fileno(), self._log)
         weakref.finalize(self, _end, self._server, self._orders, self._log)
 
     def _start(self, arguments: list[str], stdin: int, log: IO[bytes]) -> subprocess.Popen[bytes]:

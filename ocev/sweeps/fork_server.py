@@ -8,6 +8,7 @@ from __future__ import annotations
 import gc
 import json
 import os
+import queue
 import re
 import signal
 import socket
@@ -81,7 +82,7 @@ def _kernel_arguments(prelude: str) -> list[str]:
     return ["--HistoryManager.hist_file=:memory:", f"--IPKernelApp.exec_lines={[prelude]!r}"]
 
 
-def _load_libraries() -> None:
+def _load_libraries(draws: bool) -> None:
     """What each fork would spend its first two seconds on. None of it starts a thread."""
     sys.modules[_SLOW_AND_UNUSED] = None  # type: ignore[assignment]
     import ipykernel.debugger
@@ -94,18 +95,20 @@ def _load_libraries() -> None:
     import scipy.sparse.csgraph
     import scipy.special  # noqa: F401
 
+    if draws:
+        import matplotlib.pyplot  # noqa: F401
     del sys.modules[_SLOW_AND_UNUSED]
     numba.njit(lambda: 0)()  # Numba sets itself up on its first use
     nbformat.validate(nbformat.v4.new_notebook())  # and so does nbformat
     pandas.set_option("display.max_columns", 20)  # its default where it is imported in a kernel
 
 
-def serve() -> None:
+def serve(draws: bool) -> None:
     """Get ready, then fork for each order on standard input until that is closed."""
     orders = socket.socket(fileno=os.dup(0))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     gc.disable()  # a collection leaves holes, and each fork copies the pages whose holes it fills
-    _load_libraries()
+    _load_libraries(draws)
     gc.freeze()  # or each fork's first collection would copy every page
     gc.enable()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # jobs leave no zombies
@@ -142,9 +145,19 @@ def _be_the_kernel(folder: Path) -> NoReturn:
 
 def _drive(folder: Path, kernel: int, caller: int) -> NoReturn:
     """Have papermill use the forked kernel. Both end as soon as the caller leaves."""
-    from jupyter_client import AsyncKernelManager, LocalProvisioner
+    from jupyter_client import AsyncKernelClient, AsyncKernelManager, LocalProvisioner
 
-    ended = threading.Event()
+    ended, deadline = threading.Event(), time.monotonic() + _START_SECONDS
+
+    class Client(AsyncKernelClient):
+        async def wait_for_ready(self, timeout: float | None = None) -> None:
+            """Until the kernel's output arrives. Jupyter's own then waits for 0.2 s of silence."""
+            while not ended.is_set() and time.monotonic() < deadline:
+                self.kernel_info()
+                with suppress(queue.Empty):
+                    await self.iopub_channel.get_msg(timeout=0.1)
+                    return
+            raise RuntimeError("The kernel died as it started, or did not answer.")
 
     def reap() -> None:
         os.waitpid(kernel, 0)
@@ -158,7 +171,7 @@ def _drive(folder: Path, kernel: int, caller: int) -> NoReturn:
     for watch in (reap, lambda: os.read(caller, 1) or leave()):
         threading.Thread(target=watch, daemon=True).start()
     try:
-        manager, deadline = AsyncKernelManager(), time.monotonic() + _START_SECONDS
+        manager = AsyncKernelManager(client_factory=Client)
         process: Any = SimpleNamespace(poll=lambda: 0 if ended.is_set() else None)
         manager.provisioner = LocalProvisioner()
         manager.provisioner.process = process  # by which the manager tells that a kernel died
@@ -177,6 +190,6 @@ def _drive(folder: Path, kernel: int, caller: int) -> NoReturn:
 
 if __name__ == "__main__":
     if sys.argv[1] == "--serve":
-        serve()
+        serve(draws="--draws" in sys.argv)
     else:
         run(Path(sys.argv[1]))

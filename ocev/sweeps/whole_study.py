@@ -47,7 +47,7 @@ def run_study(
     _copy_pages(output)
     cores = min(machine.threads(), machine.cores())
     at_once = min(cores, _MOST_AT_ONCE, len(names))
-    executor = Executor(cores // at_once)
+    executor = Executor(cores // at_once, draws=True)
     stop, given = threading.Event(), {"output": str(output.resolve())}
 
     def run(name: str) -> tuple[str, str, str]:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import nbformat
@@ -16,7 +17,7 @@ from nbformat.v4 import new_code_cell, new_notebook
 import ocev
 from ocev.cli import main
 from ocev.support import machine
-from ocev.sweeps import executor
+from ocev.sweeps import executor, workers
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*another sweep")]
 
@@ -150,9 +151,18 @@ def test_a_forked_kernel_shows_what_a_new_one_does(notebook, tmp_path, monkeypat
 
     ocev.solve(ocev.examples.example_1())  # so that neither has to compile
     forked = shown(tmp_path / "forked")
+    monkeypatch.setattr(workers, "Executor", partial(executor.Executor, draws=True))
+    assert shown(tmp_path / "as in the study") == forked
     monkeypatch.setattr(executor, "FORKS", False)
     for ours, usual in zip(forked, shown(tmp_path / "new"), strict=True):
         assert ours == usual and ours
+
+
+def test_a_point_follows_its_matplotlibrc(notebook, tmp_path):
+    toy(notebook, BODY + "import matplotlib\nrun.record(size=matplotlib.rcParams['font.size'])")
+    for size in (7, 9):
+        (tmp_path / "matplotlibrc").write_text(f"font.size: {size}\n")
+        assert ocev.sweep(notebook, {"x": [1]})["size"].tolist() == [size]
 
 
 @pytest.mark.skipif(not executor.FORKS, reason="it looks for processes in /proc")
