@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.special import entr
 
-from ocev.errors import InfeasibleError
+from ocev.errors import InfeasibleError, ScenarioError
 from ocev.exact.optimum import solve_exact
 from ocev.model import positions
 from ocev.model.examples import groups_of, paper_grid
@@ -204,9 +204,11 @@ def _spread(fleet: Totals) -> dict[str, float]:
 
 
 def without_limits(solution: Solution, tables: Iterable[str] = ("roads", "stations")) -> Solution:
-    """Solved again, with no capacities in these tables."""
+    """Solved again, with no capacities in these tables. A road without one has no congestion."""
     scenario = solution.scenario
     lifted = {name: getattr(scenario, name).assign(capacity=np.inf) for name in tables}
+    if "roads" in lifted:
+        lifted["roads"]["congestion"] = 0.0
     return solve_at(scenario.replace(**lifted), solution.epsilon, solution.tolerance)
 
 
@@ -231,6 +233,8 @@ def summary_and_behaviour(solution: Solution) -> tuple[dict[str, Any], pd.DataFr
 
 def _summary(own: Itineraries, trips: pd.DataFrame, fleet: Totals) -> dict[str, Any]:
     solution, scenario = own.solution, own.solution.scenario
+    if not len(own.trips):
+        raise ScenarioError("The scenario has no vehicles, so there is nothing to summarise.")
     free = own.unlimited() or Totals.of(without_limits(solution).traffic())
     groups = groups_of(scenario)
     low = trips["charge"].isin(groups["low"])

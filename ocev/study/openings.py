@@ -1,7 +1,4 @@
-"""How the itineraries of a solution begin, and what they add up to, trip by trip.
-
-Every road here takes one step and one level, and every station gives one level in one step.
-"""
+"""How the itineraries of a solution begin, and what they add up to, trip by trip."""
 
 from __future__ import annotations
 
@@ -9,7 +6,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ocev.transport.expansion import Expansion
 from ocev.transport.kernels.detail import add_ends
@@ -20,8 +16,9 @@ from ocev.transport.solution import Solution
 from ocev.transport.traffic import Traffic
 
 # The first moves of an itinerary, as a mask of the moves that may come first, one of those that may
-# come second, and so on. A mask marks roads alone, or stations alone.
+# come second, and so on. A mask is over the roads and then the stations: no opening parks.
 Opening = Sequence[np.ndarray]
+_PARKING = -1  # `Itineraries.of_trip` gives each mask a last entry, false, for all the bays
 
 
 class Totals(NamedTuple):
@@ -49,7 +46,7 @@ NOBODY = Totals(*np.zeros((4, 1)))  # where a sum begins
 
 
 class Itineraries(Passes):
-    """Use it in a `with` block. A move is a row of the roads, or after those of the stations."""
+    """Use it in a `with` block."""
 
     def __init__(self, solution: Solution) -> None:
         super().__init__(Expansion(solution.scenario))
@@ -61,6 +58,7 @@ class Itineraries(Passes):
     def of_trip(self, row: int, *openings: Opening) -> tuple[Totals, list[float]]:
         """A row of the trips table: its totals, and the share that begins with each opening."""
         trip = self.expansion.trip_of_row[row]
+        openings = tuple([np.append(mask, False) for mask in each] for each in openings)
         if not self.solution.epsilon:
             shares = [self._listed_share(trip, opening) for opening in openings]
             return Totals.of(self.solution.traffic(trips=[row])), shares
@@ -114,42 +112,50 @@ class Itineraries(Passes):
         return totals, log_sums
 
     def _log_weights(self, trip: int, opening: Opening, mode: int, work: Work) -> np.ndarray:
-        """Of the itineraries with an opening, by the step and the place at which that ends."""
-        ways_there, places, charge = self._open(trip, opening)
+        """Of the itineraries with an opening, by the state in which that ends."""
+        ways_there, places, charges = self._open(trip, opening)
         band = work.bands.reshape(-1, self.graph.places)[: len(ways_there), places]
-        stored = (band["low"] <= charge) & (charge < band["high"])
-        onward = work.backward[band["base"][stored] + charge]
+        stored = (band["low"] <= charges) & (charges < band["high"])
+        onward = work.backward[(band["base"] + charges)[stored]]
         with np.errstate(divide="ignore"):
             return ways_there[stored] + (np.log(onward) if mode == PLAIN else onward)
 
-    def _open(self, trip: int, opening: Opening) -> tuple[np.ndarray, np.ndarray, int]:
-        """After those moves: the log weight of the ways by step and place, places, charge."""
-        expansion, steps = self.expansion, self.graph.horizon + 1
-        logs = self._weights.arcs[1].reshape(steps, -1)
+    def _open(self, trip: int, opening: Opening) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The log weight of the ways through an opening, by the step and the pair where they end.
+
+        Also returns the pairs, as their places and their charges.
+        """
+        expansion, levels, steps = self.expansion, self.graph.levels, self.graph.horizon + 1
+        logs, step = self._weights.arcs[1].reshape(steps, -1), np.arange(steps)[:, None]
         origin, charge, earliest, _ = self.trips[trip].tolist()
-        places, ways_there = np.array([origin]), np.full((steps, 1), -np.inf)
-        ways_there[earliest:] = 0
+        places, charges = np.array([origin]), np.array([charge])
+        ways_there = np.where(step >= earliest, 0, -np.inf)
         for moves in opening:
-            is_there = np.zeros(self.graph.places, bool)
-            is_there[places] = True
-            arcs = np.flatnonzero(is_there[expansion.tail])
-            in_range = (expansion.low[arcs] <= charge) & (charge < expansion.high[arcs])
-            arcs = arcs[in_range & moves[expansion.move[arcs]]]
-            along = ways_there[:-1, np.searchsorted(places, expansion.tail[arcs])] + logs[:-1, arcs]
-            places, head = np.unique(expansion.head[arcs], return_inverse=True)
-            ways_there = np.full((steps, len(places)), -np.inf)
-            np.logaddexp.at(ways_there[1:].T, head, along.T)
-            charge += expansion.shift[arcs[:1]].sum()
-        return ways_there, places, charge
+            marked = moves.take(expansion.move, mode="clip")  # the bays come last among the moves
+            near = np.flatnonzero(marked & np.isin(expansion.tail, places, kind="table"))
+            leaves = expansion.tail[near] == places[:, None]
+            leaves &= expansion.low[near] <= charges[:, None]
+            leaves &= charges[:, None] < expansion.high[near]
+            pairs, nth = leaves.nonzero()
+            arcs = near[nth]
+            ends = expansion.head[arcs] * levels + charges[pairs] + expansion.shift[arcs]
+            ends, end = np.unique(ends, return_inverse=True)
+            along = ways_there[:, pairs] + logs[:, arcs]
+            later = np.minimum(step + expansion.steps[arcs], steps - 1)  # those past it weigh 0
+            ways_there = np.full((steps, len(ends)), -np.inf)
+            np.logaddexp.at(ways_there.ravel(), (later * len(ends) + end).ravel(), along.ravel())
+            places, charges = np.divmod(ends, levels)
+        return ways_there, places, charges
 
     def _listed_share(self, trip: int, opening: Opening) -> float:
         listed, moves = (self.solution.raw.tables[name] for name in ("itineraries", "moves"))
         own = listed[self.expansion.trip_of_row[listed["trip"].to_numpy(int)] == trip]
         stations = (moves["action"] == "charge") * len(self.solution.scenario.roads)
-        made = pd.Series(moves["row"] + stations).groupby(moves["vehicle"]).agg(list)
+        numbers = (moves["row"] + stations).mask(moves["action"] == "park", _PARKING)
+        made = numbers.groupby(moves["vehicle"]).agg(list)
         begins = [
             len(own_moves := made.get(number, [])) >= len(opening)
-            and all(marked[move] for marked, move in zip(opening, own_moves, strict=False))
+            and all(mask[move] for mask, move in zip(opening, own_moves, strict=False))
             for number in own.index
         ]
         return float(own["vehicles"][begins].sum() / own["vehicles"].sum())

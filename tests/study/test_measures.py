@@ -231,3 +231,59 @@ def test_the_measures_shortcut_gives_the_solutions_own_traffic(epsilon):
     for short, whole in pairs:
         for ours, theirs in zip(short, Totals.of(whole), strict=True):
             np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-9)
+
+
+def test_openings_follow_roads_and_chargers_of_any_size():
+    """From A, by a quick road or a slow one to B, where it may charge or park, and on to C."""
+    scenario = ocev.Scenario(
+        roads={"from": list("AAB"), "to": list("BBC"), "steps": [1, 2, 1], "energy": [3, 1, 1]},
+        stations={"node": ["B"], "rate": [2]},
+        nodes={"node": list("ABC"), "parking": [0, 1, 0], "parking_cost": [0, 0.5, 0]},
+        trips={"origin": ["A"], "destination": ["C"], "charge": [4], "vehicles": [1]},
+        max_charge=4,
+        horizon=5,
+    )
+    # By the road to B and what is done there: the cost, and the steps in which it could leave A.
+    ways = {
+        ("quick", ""): (2 + 4, 3),
+        ("quick", "c"): (2 + 2 + 2, 2),
+        ("quick", "p"): (2.5 + 4, 2),
+        ("quick", "cc"): (2 + 3 + 1, 1),
+        ("quick", "cp"): (2.5 + 2 + 2, 1),
+        ("quick", "pc"): (2.5 + 2 + 2, 1),
+        ("quick", "pp"): (3 + 4, 1),
+        ("slow", ""): (2 + 2, 2),
+        ("slow", "c"): (2 + 1 + 1, 1),
+        ("slow", "p"): (2.5 + 2, 1),
+    }
+    weights = pd.Series({way: starts * np.exp(-cost) for way, (cost, starts) in ways.items()})
+    charges_first = weights[weights.index.get_level_values(1).str.startswith("c")]
+    behaviour = measures.trip_behaviour(ocev.solve(scenario, 1, 1e-9))
+    assert behaviour["straight"][0] == pytest.approx(charges_first.sum() / weights.sum())
+
+
+def test_parking_is_not_taken_for_a_road_in_an_exact_solution():
+    """The only way is to wait at B for the second road, whose row is that of B among the nodes."""
+    scenario = ocev.Scenario(
+        roads={"from": list("AB"), "to": list("BC")},
+        nodes={"node": list("ABC"), "parking": [0, 1, 0]},
+        trips={"origin": ["A"], "destination": ["C"], "charge": [2], "vehicles": [1]},
+        changes={"table": "roads", "row": [0, 1], "first": [2, 1], "last": [3, 2], "capacity": 0},
+        max_charge=2,
+        horizon=4,
+    )
+    for solution in (ocev.solve_exact(scenario), ocev.solve(scenario)):
+        assert measures.trip_behaviour(solution)["onward"].tolist() == [0]
+
+
+def test_without_capacities_there_is_no_congestion():
+    plain = square(["r2c2"])
+    congested = plain.replace(roads=plain.roads.assign(congestion=0.5))
+    rows = [measures.summary(ocev.solve(scenario)) for scenario in (plain, congested)]
+    assert rows[1]["cost"] > rows[0]["cost"] + 1
+    assert rows[1]["roads_in_use_unlimited"] == pytest.approx(rows[0]["roads_in_use_unlimited"])
+
+
+def test_a_summary_of_no_vehicles_says_so():
+    with pytest.raises(ocev.ScenarioError, match="has no vehicles"):
+        measures.summary(ocev.solve(square(["r2c2"], vehicles=(0, 0))))
