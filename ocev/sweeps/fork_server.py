@@ -107,10 +107,8 @@ def serve(draws: bool) -> None:
     """Get ready, then fork for each order on standard input until that is closed."""
     orders = socket.socket(fileno=os.dup(0))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    gc.disable()  # a collection leaves holes, and each fork copies the pages whose holes it fills
     _load_libraries(draws)
     gc.freeze()  # or each fork's first collection would copy every page
-    gc.enable()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # jobs leave no zombies
     while True:
         folder, descriptors, *_ = socket.recv_fds(orders, 2**16, 1)
