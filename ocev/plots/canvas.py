@@ -99,12 +99,19 @@ class Canvas:
     def roads(
         self, ax: Axes, values: np.ndarray, scale: ScalarMappable, width: float = 2.2
     ) -> None:
+        """Paint each road that has more than a faint value, with the largest on top."""
         shown = np.flatnonzero(values > _FAINT * (scale.norm.vmax or 1))
         shown = shown[np.argsort(values[shown], kind="stable")]
-        widths = width * (0.35 + 0.65 * np.minimum(scale.norm(values[shown]), 1))
-        colours = scale.to_rgba(values[shown])
+        self.paint(ax, shown, values[shown], scale, width)
+
+    def paint(
+        self, ax: Axes, rows: np.ndarray, values: np.ndarray, scale: ScalarMappable, width: float
+    ) -> None:
+        """Paint these rows of the roads table in this order, each by its one of the `values`."""
+        widths = width * (0.35 + 0.65 * np.minimum(scale.norm(values), 1))
+        colours = scale.to_rgba(values)
         ax.add_collection(
-            LineCollection(self.segments[shown], colors=colours, linewidths=widths, zorder=2),
+            LineCollection(self.segments[rows], colors=colours, linewidths=widths, zorder=2),
             autolim=False,
         )
 

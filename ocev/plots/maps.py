@@ -204,9 +204,10 @@ def bottlenecks(solution: Solution, *, ax: Axes | None = None) -> Figure:
         ax.set_title("No road or station binds")
         return figure
     scale = colour_scale(table["saving"].max(), PRICE, root=False)
-    savings, roads = np.zeros(len(canvas.segments)), table.query("kind == 'road'")
-    savings[roads["row"]] = roads["saving"]
-    canvas.roads(ax, savings, scale, 5)
+    # Roads in a row may share a saving in any parts, so it decides neither which are painted nor
+    # their order. Otherwise the map would differ from one processor to the next.
+    roads = table.query("kind == 'road'").sort_values("row")
+    canvas.paint(ax, roads["row"].to_numpy(), roads["saving"].to_numpy(), scale, 5)
     keys = []
     for rank, limit in enumerate(table.to_dict("records"), 1):
         if limit["kind"] == "road":

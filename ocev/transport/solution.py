@@ -136,7 +136,8 @@ class Solution(Summarised):
         """The limits that bind, by falling `saving`, and the `steps` in which they do.
 
         `saving` is the rate at which the objective falls as the limit's capacity grows in every
-        step. It is a slope: a whole unit more saves at most this much.
+        step. It is a slope: a whole unit more saves at most this much. Where the same vehicles fill
+        several roads in a row, the sum of their savings is more certain than each one's part.
         """
         limits, supply = self._limits, self._limits.supply
         loads, prices = self.raw.loads.ravel(), self.raw.prices.ravel()

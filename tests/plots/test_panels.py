@@ -303,3 +303,14 @@ def test_a_notebooks_figure_shows_its_table(figure):
     figure(lambda namespace: cell_figure(figure.__name__, namespace))
     with pytest.raises((AssertionError, KeyError)):
         figure(lambda namespace: cell_figure(figure.__name__, namespace, FAULTS[figure]))
+
+
+def test_the_map_of_bottlenecks_has_every_binding_road_in_the_order_of_the_table():
+    """Roads in a row share one price, in parts that rounding decides. The map must not vary."""
+    tight = ocev.paper_grid(road_capacity=5, station_capacity=35, stations="fitted")
+    solution = ocev.solve(tight, 0.01)
+    roads = solution.bottlenecks().query("kind == 'road'").sort_values("row")
+    assert roads["saving"].min() < 1e-3 * roads["saving"].max()
+    ax = plots.bottlenecks(solution).axes[0]
+    painted = [c for c in ax.collections if isinstance(c, LineCollection)][1]
+    np.testing.assert_array_equal(painted.get_segments(), Canvas.of(tight).segments[roads["row"]])
