@@ -131,8 +131,10 @@ class Itineraries(Passes):
         places, charges = np.array([origin]), np.array([charge])
         ways_there = np.where(step >= earliest, 0, -np.inf)
         for moves in opening:
-            marked = moves.take(expansion.move, mode="clip")  # the bays come last among the moves
-            near = np.flatnonzero(marked & np.isin(expansion.tail, places, kind="table"))
+            is_there = np.zeros(self.graph.places, bool)
+            is_there[places] = True
+            near = np.flatnonzero(is_there[expansion.tail])
+            near = near[moves.take(expansion.move[near], mode="clip")]  # the bays are numbered last
             leaves = expansion.tail[near] == places[:, None]
             leaves &= expansion.low[near] <= charges[:, None]
             leaves &= charges[:, None] < expansion.high[near]
