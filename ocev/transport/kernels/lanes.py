@@ -99,11 +99,12 @@ def keep(typing: Any, value: Any, low: Any, high: Any, other: Any) -> Any:
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value, low, high, other = (_splat(builder, arg) for arg in args)
-        lane = _INTS(list(range(WIDTH)))
-        above, below = builder.icmp_signed(">=", lane, low), builder.icmp_signed("<", lane, high)
-        return builder.select(builder.and_(above, below), value, other)
+        # As floats, since AVX2 would have to widen each mask that it got from narrower numbers.
+        lane = _FLOATS([float(k) for k in range(WIDTH)])
+        value = builder.select(builder.fcmp_ordered(">=", lane, low), value, other)
+        return builder.select(builder.fcmp_ordered("<", lane, high), value, other)
 
-    return lanes(value, types.int32, types.int32, types.float64), code
+    return lanes(value, types.float64, types.float64, types.float64), code
 
 
 @intrinsic

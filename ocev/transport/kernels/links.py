@@ -196,14 +196,11 @@ def _backward(
     for number in range(part.moves[1] - 1, part.moves[0] - 1, -1):
         link = lists.links[np.uint64(number)]
         value, weight = load(message, link.own), weights.arcs[row][np.uint64(link.arc_step)]
-        onward = keep(load(message, link.other), link.low, link.high, zero)
         if mode == PLAIN:
-            value += onward * weight
-        elif span(value, NOTHING / 2)[1] == 0:  # there is nothing yet to add to
-            value = maximum(value, onward + weight)
+            value += keep(load(message, link.other), link.low, link.high, 0.0) * weight
         else:
-            apart = maximum(value - (onward + weight), (onward + weight) - value)
-            value = maximum(value, onward + weight) + log(exp(0.0 - apart) + 1.0)
+            onward = keep(load(message, link.other), link.low, link.high, NOTHING)
+            value = _log_of_both(value, onward + weight)
         store(message, link.own, value)
 
     at = part.starts[0]
@@ -213,6 +210,15 @@ def _backward(
             best, relative = summed(mode, best, relative, message[lists.starts[at].at])
             at += 1
         log_sums[number] = log_of_sum(mode, best, relative)
+
+
+@helper
+def _log_of_both(so_far: Any, more: Any) -> Any:
+    """log(exp(so_far) + exp(more))"""
+    if span(so_far, NOTHING / 2)[1] == 0:  # there is nothing yet to add to
+        return maximum(so_far, more)
+    apart = maximum(so_far - more, more - so_far)
+    return maximum(so_far, more) + log(exp(0.0 - apart) + 1.0)
 
 
 @helper
@@ -234,13 +240,21 @@ def _forward(
         elif start.trip != last:
             last, scaling = start.trip, vehicles * math.exp(-log_sum)
         message[start.at] += scaling if log_sum > NOTHING / 2 else 0
-    for link in lists.links[part.moves[0] : part.moves[1]]:
-        moved = keep(_moved(mode, weights, work, link), link.low, link.high, 0.0)
-        store(message, link.other, load(message, link.other) + moved)
+    if mode == PLAIN:  # a constant, as in `messages._forward`
+        _move_on(PLAIN, weights, work, lists.links[part.moves[0] : part.moves[1]])
+    else:
+        _move_on(LOG, weights, work, lists.links[part.moves[0] : part.moves[1]])
     for link in lists.links[part.stops[0] : part.stops[1]]:
         stopping = load(message, link.own) * load(weights.arrival[0], link.other)
         arrived += total(keep(stopping, link.low, link.high, 0.0))
     return arrived
+
+
+@helper
+def _move_on(mode: int, weights: Weights, work: Work, moves: np.ndarray) -> None:
+    for link in moves:
+        moved = keep(_moved(mode, weights, work, link), link.low, link.high, 0.0)
+        store(work.forward, link.other, load(work.forward, link.other) + moved)
 
 
 @helper

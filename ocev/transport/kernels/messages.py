@@ -132,7 +132,7 @@ def _forward(
 
     Returns how many arrive, and their shortfall from Q in levels.
     """
-    weight, message, index = weights.arcs[0 if mode == PLAIN else 1], work.forward, work.bands
+    message, index = work.forward, work.bands
     arrived, shortfall, unseen = 0.0, 0.0, UNSEEN * fleet(commodity, trips)[1]
     for number in range(commodity.first_trip, commodity.end_trip):
         trip, log_sum = trips[number], log_sums[number]
@@ -148,31 +148,49 @@ def _forward(
                 work.reached[position(graph, step, trip.origin)] = True
 
     for cell in cells:
-        step, charge = cell.step, np.int64(cell.low)
-        if not work.reached[position(graph, step, cell.place)]:
+        own = position(graph, cell.step, cell.place)
+        if not work.reached[own]:
             continue
-        base = index[position(graph, step, cell.place)].base
-        while charge < cell.high:
-            prefetch(message, base + charge - AHEAD)
-            prefetch(work.backward, base + charge - AHEAD)
-            there, here = load(message, base + charge), load(work.backward, base + charge)
-            for arc in arcs_at(graph, cell.place):
-                at, low, high = across(graph, index, step, arc, charge)
-                arc_step = np.uint64(step * graph.width + arc.index)
-                onward = load(work.backward, at)
-                moved = carried(mode, there, here, weight[arc_step], onward)
-                vehicles = total(keep(moved * onward if mode == PLAIN else moved, low, high, 0.0))
-                flows[arc_step] += vehicles
-                if vehicles > unseen:
-                    store(message, at, load(message, at) + keep(moved, low, high, 0.0))
-                    work.reached[position(graph, step + arc.steps, arc.other)] = True
-            charge += WIDTH
+        # With a constant for the mode, each arithmetic is compiled to a loop of its own.
+        if mode == PLAIN:
+            _move_on(PLAIN, graph, weights.arcs[0], cell, work, unseen, flows)
+        else:
+            _move_on(LOG, graph, weights.arcs[1], cell, work, unseen, flows)
         if is_goal(commodity, cell.place):
             for level in range(max(cell.low, commodity.reserve), cell.high):
-                vehicles = stopping(mode, weights, work, base + level, level)
+                vehicles = stopping(mode, weights, work, index[own].base + level, level)
                 arrived += vehicles
                 shortfall += vehicles * (graph.levels - 1 - level)
     return arrived, shortfall
+
+
+@helper
+def _move_on(
+    mode: int,
+    graph: Graph,
+    weight: np.ndarray,
+    cell: Any,
+    work: Work,
+    unseen: float,
+    flows: np.ndarray,
+) -> None:
+    """Carry a cell's vehicles across its arcs, to the forward message of later cells."""
+    message, step, charge = work.forward, cell.step, np.int64(cell.low)
+    base = work.bands[position(graph, step, cell.place)].base
+    while charge < cell.high:
+        prefetch(message, base + charge - AHEAD)
+        prefetch(work.backward, base + charge - AHEAD)
+        there, here = load(message, base + charge), load(work.backward, base + charge)
+        for arc in arcs_at(graph, cell.place):
+            at, low, high = across(graph, work.bands, step, arc, charge)
+            arc_step, onward = np.uint64(step * graph.width + arc.index), load(work.backward, at)
+            moved = keep(carried(mode, there, here, weight[arc_step], onward), low, high, 0.0)
+            vehicles = total(moved * keep(onward, low, high, 0.0) if mode == PLAIN else moved)
+            flows[arc_step] += vehicles
+            if vehicles > unseen:
+                store(message, at, load(message, at) + moved)
+                work.reached[position(graph, step + arc.steps, arc.other)] = True
+        charge += WIDTH
 
 
 @helper
