@@ -152,7 +152,8 @@ def _as_table(name: str, table: TableLike) -> Table:
 
 def _resolve(table: Table, columns: Columns, column: str, known: np.ndarray, what: str) -> None:
     """Spell a column's names as the `known` ones are, and refuse any other."""
-    columns[column] = np.append(known, "")[table.lookup(column, known, what)]
+    if set(columns[column]) - {*known, ""}:
+        columns[column] = np.append(known, "")[table.lookup(column, known, what)]
 
 
 def _warn_of_lookalikes(names: np.ndarray, listed_nodes: set[str]) -> None:

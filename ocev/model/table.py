@@ -228,8 +228,7 @@ class Table:
     def ids(self, column: str) -> np.ndarray:
         """As `labels`, where a spreadsheet's error value must not become a name."""
         labels = self.labels(column)
-        errors = [text for text in set(labels) if _SPREADSHEET_ERROR.fullmatch(text)]
-        if errors and self.from_file:
+        if self.from_file and (errors := [*filter(_SPREADSHEET_ERROR.fullmatch, set(labels))]):
             problem = "is a spreadsheet's error value. Correct its formula."
             self.refuse(np.isin(labels, errors), column, problem)
         return labels

@@ -82,7 +82,11 @@ def cost_floor(scenario: Scenario) -> float:
     A level that a vehicle has used or set out without is either charged, or paid for on arrival.
     With the paper's costs that is 2 × roads driven + Q − initial charge, however much it charges.
     """
-    trips, arrival = trip_needs(scenario), scenario.arrival_weight
+    return _cost_floor(scenario, trip_needs(scenario))
+
+
+def _cost_floor(scenario: Scenario, trips: pd.DataFrame) -> float:
+    arrival = scenario.arrival_weight
     charging = min(scenario.stations["cost"], default=arrival)
     optional = scenario.max_charge - trips["charge"] + trips["roads"] - trips["short"]
     each = scenario.roads["cost"].min() * trips["roads"] + charging * trips["short"]
@@ -238,6 +242,7 @@ def _summary(own: Itineraries, trips: pd.DataFrame, fleet: Totals) -> dict[str, 
     free = own.unlimited() or Totals.of(without_limits(solution).traffic())
     groups = groups_of(scenario)
     low = trips["charge"].isin(groups["low"])
+    at_stations = solution.raw.loads[1:-1, own.expansion.limits.of("station")]
     by_charge = {
         "start": np.bincount(trips["charge"], trips["vehicles"], scenario.max_charge + 1),
         "end": fleet.arrived,
@@ -246,11 +251,11 @@ def _summary(own: Itineraries, trips: pd.DataFrame, fleet: Totals) -> dict[str, 
         "converged": solution.converged,
         "cost": solution.cost,
         "objective": solution.objective,
-        "cost_floor": cost_floor(scenario),
+        "cost_floor": _cost_floor(scenario, trips),
         "roads_driven": (trips["vehicles"] * trips["driven"]).sum(),
         "levels_charged": (trips["vehicles"] * trips["charged"]).sum(),
         "levels_needed": (trips["vehicles"] * trips["short"]).sum(),
-        "peak_station_load": solution.station_flow.to_numpy().max(initial=0),
+        "peak_station_load": at_stations.max(initial=0),
         **by_origin(scenario, trips).min(),
         "others_charge": trips["charged"][~low].max(),
         **_spread(fleet),

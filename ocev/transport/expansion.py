@@ -168,9 +168,9 @@ class Expansion:
         points = {name: c[["charge", "rate"]].to_numpy() for name, c in curves.groupby("curve")}
         pieces: list[tuple] = []
         at = self.node_numbers(stations["node"])
-        settings = stations[["rate", "curve", "charge_steps"]].itertuples(index=False)
-        for move, node, (rate, curve, steps) in zip(
-            self.limits.of("station"), at, settings, strict=True
+        settings = stations["rate"], stations["curve"], stations["charge_steps"]
+        for move, node, rate, curve, steps in zip(
+            self.limits.of("station"), at, *settings, strict=True
         ):
             gain = np.full(top + 1, rate)
             for charge, slower in points.get(curve, ()):

@@ -193,12 +193,12 @@ class Limits:
     def _apply_spans(self, capacity: np.ndarray, feeders: dict[str, int]) -> None:
         """Lay the changes and the feeders' limits over their steps; a later row wins."""
         before = {"roads": 0, "stations": len(self.of("road"))}
-        for change in self.scenario.changes.to_dict("records"):
+        for change in _records(self.scenario.changes):
             where = _span(change), before[change["table"]] + change["row"]
             for column, values in (("capacity", capacity), ("cost", self.move_cost)):
                 if not np.isnan(change[column]):
                     values[where] = change[column]
-        for feeder in self.scenario.feeders.to_dict("records"):
+        for feeder in _records(self.scenario.feeders):
             limit = feeders[feeder["feeder"]]
             capacity[_span(feeder), limit] = feeder["limit"] / self.unit[limit]
 
@@ -232,6 +232,10 @@ class Limits:
             "capacity": (least * self.unit)[limits],
         }
         return pd.DataFrame(columns, index=limits)
+
+
+def _records(table: pd.DataFrame) -> list[dict]:
+    return table.to_dict("records") if len(table) else []  # pandas is slow even on an empty one
 
 
 def _span(row: dict) -> slice:
