@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
+from matplotlib.collections import Collection, LineCollection
 from matplotlib.colors import Colormap, Normalize, PowerNorm
 from matplotlib.lines import Line2D
+from matplotlib.path import Path
 
 from ocev.model import positions
 from ocev.model.scenario import Scenario
@@ -55,6 +57,7 @@ class Canvas:
         right = along[:, ::-1] * (1, -1) / np.maximum(length, 1e-300)
         offset = right * 0.0035 * reach / stretch
         self.segments = np.stack([self.xy[tail] + offset, self.xy[head] + offset], axis=1)
+        self._paths = [Path(segment) for segment in self.segments]
 
     @classmethod
     def of(cls, scenario: Scenario) -> Canvas:
@@ -65,15 +68,8 @@ class Canvas:
 
     def base(self, ax: Axes, labelled: bool = True) -> None:
         """The roads in grey and the stations in outline."""
-        ax.add_collection(
-            LineCollection(
-                self.segments,
-                colors="0.9" if len(self.segments) > 1000 else "0.8",
-                linewidths=0.5,
-                zorder=1,
-            ),
-            autolim=False,
-        )
+        grey = "0.9" if len(self.segments) > 1000 else "0.8"
+        self._add_roads(ax, range(len(self.segments)), colors=grey, linewidths=0.5, zorder=1)
         size = 22 if len(self.stations) < 30 else 8
         ax.scatter(
             *self.xy[self.stations].T,
@@ -108,12 +104,14 @@ class Canvas:
         self, ax: Axes, rows: np.ndarray, values: np.ndarray, scale: ScalarMappable, width: float
     ) -> None:
         """Paint these rows of the roads table in this order, each by its one of the `values`."""
-        widths = width * (0.35 + 0.65 * np.minimum(scale.norm(values), 1))
-        colours = scale.to_rgba(values)
-        ax.add_collection(
-            LineCollection(self.segments[rows], colors=colours, linewidths=widths, zorder=2),
-            autolim=False,
-        )
+        widths = width * (0.35 + 0.65 * np.minimum(np.asarray(scale.norm(values)), 1))
+        self._add_roads(ax, rows, colors=scale.to_rgba(values), linewidths=widths, zorder=2)
+
+    def _add_roads(self, ax: Axes, rows: Iterable[int], **style: Any) -> None:
+        """Panels and frames share each road's path, which is slower to make than to draw."""
+        lines = LineCollection([], **style)
+        Collection.set_paths(lines, [self._paths[row] for row in rows])
+        ax.add_collection(lines, autolim=False)
 
     def snapshot(
         self,
