@@ -172,7 +172,8 @@ def _rows_by_steps(
     own = axes is None
     if own:
         size = (max(1.9 * len(steps) + 1.2, 7), 1.9 * canvas.shape * len(groups) + 0.9)
-        axes = panels(size, len(groups), len(steps), squeeze=False)[1]
+        by_the_bar = {"anchor": "E"}  # where a panel lies if it is narrower than its column
+        axes = panels(size, len(groups), len(steps), squeeze=False, subplot_kw=by_the_bar)[1]
     axes = np.reshape(axes, (len(groups), len(steps)))
     traffics = list(groups.values())
     scale = colour_scale(max(t.driving.loc[steps].to_numpy().max(initial=0) for t in traffics))
@@ -185,9 +186,10 @@ def _rows_by_steps(
     for step, ax in zip(steps, axes[0], strict=True):
         ax.set_title(f"step {step}")
     figure = axes[0, 0].figure
-    figure.colorbar(
-        scale, ax=axes, label="vehicles on the road", shrink=min(2 / len(groups), 0.9), pad=0.01
-    )
+    # Constrained layout measures the bar anew for each panel that it is given. Two span them all.
+    beside = [axes[0, 0], axes[-1, -1]] if own else axes
+    shrink = min(2 / len(groups), 0.9)
+    figure.colorbar(scale, ax=beside, label="vehicles on the road", shrink=shrink, pad=0.01)
     figure.legend(
         handles=keys, loc="outside lower center" if own else "lower center", ncols=len(keys)
     )
