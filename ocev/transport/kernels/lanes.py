@@ -24,6 +24,8 @@ _CACHE_LINE = 64  # bytes
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
 _INTS = ir.VectorType(ir.IntType(32), WIDTH)
+# Added to this float, a whole number lands in the low bits. That is quicker than converting it.
+_IN_LOW_BITS = _FLOATS([1.5 * 2**52] * WIDTH)
 
 
 class _Lanes(types.Type):
@@ -178,13 +180,17 @@ def _round(builder: Any, value: Any, _: Any) -> Any:
 
 
 def _times_power_of_two(builder: Any, value: Any, power: Any) -> Any:
-    shift = builder.shl(builder.sext(builder.fptosi(power, _INTS), _BITS), _BITS([52] * WIDTH))
+    whole = builder.bitcast(builder.fadd(power, _IN_LOW_BITS), _BITS)
+    shift = builder.shl(whole, _BITS([52] * WIDTH))
     return builder.bitcast(builder.add(builder.bitcast(value, _BITS), shift), _FLOATS)
 
 
 def _binary_exponent(builder: Any, value: Any, _: Any) -> Any:
-    field = builder.trunc(builder.lshr(builder.bitcast(value, _BITS), _BITS([52] * WIDTH)), _INTS)
-    return builder.sitofp(builder.sub(field, _INTS([1023] * WIDTH)), _FLOATS)
+    field = builder.lshr(builder.bitcast(value, _BITS), _BITS([52] * WIDTH))
+    whole = builder.add(
+        builder.sub(field, _BITS([1023] * WIDTH)), builder.bitcast(_IN_LOW_BITS, _BITS)
+    )
+    return builder.fsub(builder.bitcast(whole, _FLOATS), _IN_LOW_BITS)
 
 
 maximum = _lanewise(lambda ir, a, b: ir.select(ir.fcmp_ordered(">", a, b), a, b))
