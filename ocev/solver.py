@@ -104,7 +104,7 @@ def optimise(
             history.append((made, float(at), residual))
             status.update(f"Solving: pass {made}, ε = {at:.3g}, residual {residual:.2g} vehicles")
 
-        least = require_possible_trips(passes)
+        least = require_possible_trips(passes, explained)
         if epsilon < SMALLEST_EPSILON * max(least.max(initial=0), 1e-100):
             raise ScenarioError(f"epsilon = {epsilon:g} is lost in rounding. Use ocev.solve_exact.")
         check = InfeasibilityCheck(passes, explained)

@@ -35,11 +35,13 @@ def impossible_trips(passes: Passes) -> pd.DataFrame:
     return trips[["origin", "destination", "charge", "vehicles"]].join(found).rename_axis("trip")
 
 
-def require_possible_trips(passes: Passes) -> np.ndarray:
+def require_possible_trips(passes: Passes, explained: bool = True) -> np.ndarray:
     """Each trip's least cost on an empty network. Raises if some trip has none."""
     least = passes.cheapest(passes.weigh(passes.expansion.cost, None))
     if np.isfinite(least).all():
         return least
+    if not explained:
+        raise InfeasibleError("A trip cannot be made, even on an empty network.", "trip")
     trips = impossible_trips(passes)
     lines = [
         f"Trips, row {row} ({trip['origin']} → {trip['destination']}, charge {trip['charge']}): "
