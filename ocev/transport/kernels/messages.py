@@ -21,6 +21,7 @@ from ocev.transport.kernels.lanes import (
     share,
     store,
     total,
+    zeros,
 )
 from ocev.transport.kernels.layout import (
     AHEAD,
@@ -63,9 +64,11 @@ def backward(
         first = step * graph.width
         lay(graph, index, cell, end)
         while charge < cell.high:
-            may_stop = graph.levels - charge if is_goal(commodity, cell.place) else 0
-            arrival = load(weights.arrival[row], charge)
-            own = value = keep(arrival, commodity.reserve - charge, may_stop, zero)
+            own = zeros() + zero
+            if is_goal(commodity, cell.place):
+                arrival = load(weights.arrival[row], charge)
+                own = keep(arrival, commodity.reserve - charge, graph.levels - charge, zero)
+            value = own
             if mode == PLAIN:
                 for arc in arcs:
                     at, low, high = across(graph, index, step, arc, charge)
