@@ -59,8 +59,8 @@ def attribute(module: str, name: str) -> Any:
     """What a module's `__getattr__` gives for a name that is not its own."""
     if name in names(module):
         return getattr(importlib.import_module(module.replace("ocev", FLEET, 1)), name)
-    where = f" It is in {FLEET}, which is not installed." if name in _NAMES[module].split() else ""
-    raise AttributeError(f"module {module!r} has no attribute {name!r}.{where}")
+    where = f". It is in {FLEET}, which is not installed" if name in _NAMES[module].split() else ""
+    raise AttributeError(f"module {module!r} has no attribute {name!r}{where}")
 
 
 def add_options(command: str, parser: Any) -> None:
