@@ -3,11 +3,13 @@ BIN := .venv/bin
 READY := .venv/.ready
 TOOLS := .venv/.tools
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.txt --editable
-BEFORE_VENV := @$(PYTHON) -c 'import sys; sys.exit("ocev needs Python 3.11 or later: make PYTHON=..." if sys.version_info < (3, 11) else 0)' && mkdir -p .venv
+BEFORE_VENV := @$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 15) else "The pinned versions need Python 3.11 to 3.14: make PYTHON=...")' && mkdir -p .venv
+# Empty where the applications' folder has been deleted.
+FLEET := $(wildcard ocev_fleet)
 # Each of the tests' many processes would compile pandas anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup study fleet lint quick oldest pytest nbval test lab notebooks algorithm-1 benchmark clean
+.PHONY: setup study fleet lint quick oldest pytest nbval test lab notebooks algorithm-1 benchmark benchmark-fleet clean
 
 setup: $(READY)
 
@@ -23,33 +25,37 @@ $(TOOLS): $(READY)
 	$(INSTALL) ".[geo,omx,dask,test]"
 	touch $@
 
-# Each rebuilds its part of figures/ and of the tables in data/ from nothing: the paper's, or the
-# applications'. The executed notebooks stay in runs/study and runs/fleet.
+# Each rebuilds its figures/ and the tables in its data/ from nothing: the study's, or those in
+# ocev_fleet/. The executed notebooks and their records stay in runs/study and runs/fleet.
 study: PART := --paper
+study: HOME_FOLDER := .
 fleet: PART := --fleet
+fleet: HOME_FOLDER := ocev_fleet
 study fleet: $(READY)
 	rm -rf runs/$@
 	$(BIN)/ocev study $(PART) --output runs/$@
-	mkdir -p figures
-	cp runs/$@/figures/* figures/
-	cp runs/$@/data/* data/
+	mkdir -p $(HOME_FOLDER)/figures
+	cp runs/$@/figures/* $(HOME_FOLDER)/figures/
+	cp runs/$@/data/*.csv $(HOME_FOLDER)/data/
 
 # Also replaces the outputs that nbval compares against. Read the diff before you commit it.
-notebooks: study fleet
-	cp runs/study/notebooks/*.ipynb runs/fleet/notebooks/*.ipynb notebooks/
+notebooks: study $(if $(FLEET),fleet)
+	cp runs/study/notebooks/*.ipynb notebooks/
+	$(if $(FLEET),cp runs/fleet/notebooks/*.ipynb ocev_fleet/notebooks/)
 
 lint: $(TOOLS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(if $(FLEET),$(BIN)/lint-imports ocev_fleet/tests/layers.toml)
 
 quick: lint
 	$(BIN)/pytest --quiet --numprocesses 2 -m "not slow"
 
 # The quick tests again, on the lowest version of each dependency that pyproject.toml allows.
 oldest: .venv/oldest/.ready
-	NUMBA_CACHE_DIR=$(CURDIR)/.venv/oldest/kernels .venv/oldest/bin/pytest --quiet -m "not slow"
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv/oldest/kernels .venv/oldest/bin/pytest --quiet --numprocesses 2 -m "not slow"
 
 .venv/oldest/.ready: pyproject.toml
 	$(BEFORE_VENV)
@@ -64,13 +70,16 @@ pytest: $(TOOLS)
 # What the notebooks write under nbval must be what is committed in data/, figures/ and the README.
 nbval: $(TOOLS)
 	rm -rf runs/nbval
-	OCEV_OUTPUT=$(CURDIR)/runs/nbval $(BIN)/pytest --quiet --nbval --nbval-current-env notebooks
-	OCEV_OUTPUT=$(CURDIR)/runs/nbval $(BIN)/pytest --quiet -m rerun tests/study/test_committed.py
+	for home in . $(FLEET); do \
+		export OCEV_OUTPUT=$(CURDIR)/runs/nbval/$$home; \
+		$(BIN)/pytest --quiet --nbval --nbval-current-env $$home/notebooks && \
+		$(BIN)/pytest --quiet -m rerun $$home/tests || exit 1; \
+	done
 
-# Side by side, the two installations too, so that no core waits. BLAS's idle threads would spin.
-test:
-	OPENBLAS_NUM_THREADS=1 $(MAKE) --jobs 4 $(if $(filter output-sync,$(.FEATURES)),--output-sync) \
-		lint pytest nbval oldest
+# Side by side, so that no core waits. BLAS's idle threads would spin.
+test: $(TOOLS)
+	OPENBLAS_NUM_THREADS=1 $(MAKE) --jobs 3 $(if $(filter output-sync,$(.FEATURES)),--output-sync) \
+		lint pytest nbval
 
 # From the top of the checkout, so that links to the docs work; those open as pages, not as source.
 lab: $(READY)
@@ -84,10 +93,11 @@ algorithm-1: $(READY)
 	$(BIN)/python tests/benchmark/reference_run.py
 
 # The rivals' solvers get an environment of their own: OR-Tools carries a second copy of HiGHS.
-benchmark: $(TOOLS)
+benchmark benchmark-fleet: $(TOOLS)
 	test -x .venv/rivals/bin/python || $(PYTHON) -m venv .venv/rivals
 	.venv/rivals/bin/python -m pip install --quiet --requirement tests/benchmark/rivals.txt
-	$(BIN)/python tests/benchmark $(ARGS)
+	PYTHONPATH=tests:tests/benchmark:ocev_fleet/tests \
+		$(BIN)/python $(if $(filter %-fleet,$@),ocev_fleet/)tests/benchmark $(ARGS)
 
 clean:
 	rm -rf runs/study runs/fleet runs/nbval

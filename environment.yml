@@ -5,6 +5,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - chardet>=7.8
   - defusedxml>=0.7
   - highspy>=1.11
   - ipykernel>=6.29

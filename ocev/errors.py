@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import difflib
-import os
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable
 
 import pandas as pd
-
-from ocev import moved
 
 
 class ScenarioError(ValueError):
@@ -62,9 +59,8 @@ def warn(text: str, notes: list[str] | None = None) -> None:
     """Give a `DataWarning` from the line that called ocev, and keep it among a result's notes."""
     if notes is not None:
         notes.append(text)
-    frame, level = sys._getframe(), 1  # noqa: SLF001 (Python 3.12 has skip_file_prefixes)
-    ours = tuple(f"{folder}{os.sep}" for folder in moved.PACKAGES)
-    while frame.f_back and os.path.realpath(frame.f_code.co_filename).startswith(ours):
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("ocev", "ocev_fleet"):
         frame, level = frame.f_back, level + 1
     warnings.warn(text, DataWarning, stacklevel=level)
 

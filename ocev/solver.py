@@ -102,7 +102,7 @@ def optimise(
 
         def report(made: int, at: float, residual: float) -> None:
             history.append((made, float(at), residual))
-            status.update(f"Solving: pass {made}, ε = {at:.3g}, residual {residual:.2g} vehicles")
+            status.say(f"Solving: pass {made}, ε = {at:.3g}, residual {residual:.2g} vehicles")
 
         least = require_possible_trips(passes, explained)
         if epsilon < SMALLEST_EPSILON * max(least.max(initial=0), 1e-100):

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from conftest import GRID, TINY, grid
+from fixtures import GRID, TINY, grid
 
 import ocev
 from ocev.study import measures

@@ -6,9 +6,7 @@ import venv
 import zipfile
 
 import pytest
-from conftest import ROOT
-
-from ocev import moved
+from fixtures import ROOT
 
 
 @pytest.mark.slow
@@ -19,10 +17,13 @@ def test_the_wheel_runs_notebook_02_anywhere(tmp_path):
     run(sys.executable, "-m", "build", "--wheel", "--outdir", "dist", ROOT)
     (wheel,) = (tmp_path / "dist").iterdir()
     with zipfile.ZipFile(wheel) as archive:
+        assert not [name for name in archive.namelist() if "/tests/" in name or "/figures/" in name]
         shipped = {
             name.rpartition("/")[2] for name in archive.namelist() if name.endswith(".ipynb")
         }
-    assert shipped == {path.name for path in (ROOT / "notebooks").glob("*.ipynb")}
+    assert shipped == {
+        path.name for path in ROOT.glob("[no]*/**/*.ipynb") if ".ipynb_" not in str(path)
+    }
 
     venv.create(tmp_path / "env", symlinks=True)
     pip = sys.executable, "-m", "pip", "--python", tmp_path / "env/bin/python"
@@ -34,7 +35,7 @@ def test_the_wheel_runs_notebook_02_anywhere(tmp_path):
         encoding="utf-8"
     )
     assert (tmp_path / "out/figures/fig4_charge_groups.png").stat().st_size > 10_000
-    if moved.has_fleet():
+    if (ROOT / "ocev_fleet").exists():
         run(tmp_path / "env/bin/ocev", "blocks", "--help")
-        code = "import ocev; from ocev.blocks import inputs; ocev.read_gtfs(inputs.MADE_UP)"
-        run(tmp_path / "env/bin/python", "-c", code)
+        code = "import ocev_fleet as f; f.read_gtfs(f.blocks.inputs.MADE_UP)"
+        run(tmp_path / "env/bin/python", "-c", "import ocev_fleet.blocks.inputs; " + code)

@@ -3,14 +3,14 @@
 import re
 import tomllib
 
+import committed
 import pytest
 import yaml
-from conftest import ROOT
+from fixtures import ROOT
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import ocev
-from ocev import moved
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
@@ -40,25 +40,15 @@ def test_every_dependency_is_pinned_within_its_range():
 def test_every_public_name_is_documented():
     page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     for module in (ocev, ocev.plots, ocev.examples):
-        for name in set(module.__all__) - set(moved.names(module.__name__)):
-            assert callable(getattr(module, name)) and re.search(rf"`(\w+\.)?{name}\b", page), name
+        for name in (name for name in module.__all__ if callable(getattr(module, name))):
+            assert re.search(rf"`(\w+\.)?{name}\b", page), name
 
 
-@pytest.mark.parametrize(
-    "path",
-    [
-        ROOT / "README.md",
-        *ROOT.glob("docs/**/*.md"),
-        *ROOT.glob("ocev_fleet/*.md"),
-        *ROOT.glob("notebooks/*.*[bd]"),
-        ROOT / "data/README.md",
-    ],
-    ids=lambda path: path.name,
-)
-def test_links_lead_somewhere(path):
-    targets = re.findall(r"\]\((?!http)([\w./-]+)[^)]*\)", path.read_text(encoding="utf-8"))
-    targets = [target for target in targets if moved.has_fleet() or moved.FLEET not in target]
-    assert [target for target in targets if not (path.parent / target).exists()] == []
+@pytest.mark.parametrize("path", committed.pages(ROOT), ids=lambda path: path.name)
+def test_links_lead_somewhere_without_the_applications(path):
+    to_fleet = re.findall(r"\]\(([./]*ocev_fleet[^)]*)\)", path.read_text(encoding="utf-8"))
+    assert to_fleet == (["ocev_fleet/README.md"] if path == ROOT / "README.md" else [])
+    assert set(committed.dead_links(path)) <= set(to_fleet)
 
 
 def test_the_animation_is_small():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import tiny
-from conftest import GRID
+from fixtures import GRID
 
 import ocev
 from ocev import reference

@@ -13,9 +13,9 @@ from ocev.errors import PlanError, ScenarioError
 from ocev.exact.plan import Plan
 from ocev.model import schema
 from ocev.model.scenario import Scenario
-from ocev.model.table import Table, label
-from ocev.model.table_files import read_table
 from ocev.support.files import PathLike
+from ocev.tables.reading import read_table
+from ocev.tables.table import Table, label
 
 _WHOLE, _TEXT = schema.Column("whole", least=-schema.LARGEST), schema.Column("text")
 _COLUMNS = dict.fromkeys(["vehicle", "action", "from", "to"], _TEXT)

@@ -54,7 +54,7 @@ def dispatch(solution: Solution, seed: int = 0, *, progress: bool | None = None)
         )
     expansion = Expansion(scenario.replace(trips=scenario.trips.assign(vehicles=counts)))
     with Passes(expansion) as passes, Progress(progress) as status:
-        search = Search(passes, _start(solution, passes), solution.lower_bound, seed, status.update)
+        search = Search(passes, _start(solution, passes), solution.lower_bound, seed, status.say)
         rows = search.run(solution.raw.loads.ravel())
 
     rows = itineraries.without_idle_parking(expansion, rows)

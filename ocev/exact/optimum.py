@@ -41,7 +41,7 @@ def solve_exact(scenario: Scenario, *, progress: bool | None = None) -> Solution
     supply = expansion.limits.supply
     with Passes(expansion) as passes, Progress(progress) as status:
         require_possible_trips(passes)
-        state, master = warm_start(passes), RestrictedMaster(passes, report=status.update)
+        state, master = warm_start(passes), RestrictedMaster(passes, report=status.say)
         if (congested := supply.congested(state.loads)) > MAX_CONGESTED:
             raise ScenarioError(
                 f"solve_exact cannot take the column 'congestion' on {congested:,} busy "

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ocev.model.scenario import Scenario
-from ocev.support.files import PathLike, write_csv
+from ocev.support.files import PathLike, as_csv, write_file
 from ocev.support.summary import Summarised, amount
 
 
@@ -51,7 +51,7 @@ class Plan(Summarised):
 
     def to_csv(self, path: PathLike) -> None:
         """Write the moves. Names stay text in a spreadsheet, and `check_plan` reads the file."""
-        write_csv(self.moves, path)
+        write_file(path, as_csv(self.moves))
 
     def _facts(self) -> dict[str, str]:
         return {

@@ -9,10 +9,10 @@ import pandas as pd
 
 from ocev.errors import ScenarioError
 from ocev.model import schema
-from ocev.model.bundle import Bundle
-from ocev.model.outputs import results
-from ocev.model.table import heading
-from ocev.support.files import PathLike, write_csv, write_text
+from ocev.support.files import PathLike, as_csv, as_path
+from ocev.tables import outputs
+from ocev.tables.bundle import Bundle
+from ocev.tables.table import heading
 
 _SCENARIO = Bundle(
     kind="scenario",
@@ -42,23 +42,22 @@ def read_folder(folder: PathLike, encoding: str | None) -> dict[str, Any]:
 def write_folder(
     target: PathLike, tables: dict[str, pd.DataFrame], settings: dict[str, Any]
 ) -> None:
-    with results(target, "scenario") as folder:
-        for name, columns in schema.TABLES.items():
-            frame = tables[name]
-            path = folder / f"{name}.csv"
-            if name not in schema.CORE and frame.empty and not path.exists():
-                continue
-            for column, spec in list(columns.items())[schema.CORE.get(name, len(columns)) :]:
-                unused = (frame[column].isna() | (frame[column] == spec.default)).all()
-                if unused and not _needed(column, frame):
-                    del frame[column]
-            write_csv(frame, path)
-        if settings["arrival_weight"] == 1:
-            del settings["arrival_weight"]
-        lines = [
-            f"{key} = {json.dumps(value)}\n" for key, value in settings.items() if value is not None
-        ]
-        write_text(folder / "scenario.toml", "".join(lines))
+    folder, files = as_path(target), {}
+    for name, columns in schema.TABLES.items():
+        frame = tables[name]
+        for column, spec in list(columns.items())[schema.CORE.get(name, len(columns)) :]:
+            unused = (frame[column].isna() | (frame[column] == spec.default)).all()
+            if unused and not _needed(column, frame):
+                del frame[column]
+        if name in schema.CORE or len(frame) or (folder / f"{name}.csv").exists():
+            files[f"{name}.csv"] = as_csv(frame)
+    if settings["arrival_weight"] == 1:
+        del settings["arrival_weight"]
+    lines = [f"{key} = {json.dumps(v)}\n" for key, v in settings.items() if v is not None]
+    files["scenario.toml"] = "".join(lines).encode()
+    # With vehicle types or stop times, the folder is a day or a feed, whose trips are its own.
+    reserves = [*schema.TABLES, "vehicle_types", "stop_times"]
+    outputs.write(outputs.Output(folder, "scenario", files, reserves=reserves))
 
 
 def _needed(column: str, frame: pd.DataFrame) -> bool:

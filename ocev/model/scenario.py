@@ -11,11 +11,11 @@ import pandas as pd
 from ocev.errors import ScenarioError, listed, warn
 from ocev.model import schema
 from ocev.model.folder import read_folder, write_folder
-from ocev.model.frozen import Frozen, table_copy
 from ocev.model.schema import SETTINGS
-from ocev.model.table import Table, all_whole, folded
-from ocev.model.table_files import as_frame
 from ocev.support.files import PathLike
+from ocev.tables.frozen import Frozen, table_copy
+from ocev.tables.reading import as_frame
+from ocev.tables.table import Table, all_whole, folded
 
 TableLike: TypeAlias = pd.DataFrame | Mapping[str, Any] | Table | None
 Columns = dict[str, np.ndarray]
@@ -126,7 +126,7 @@ class Scenario(Frozen):
 def read_scenario(folder: PathLike, *, encoding: str | None = None) -> Scenario:
     """Read a scenario from a folder, or from an .xlsx workbook with a sheet per table.
 
-    `encoding` names the code page of files that are not Unicode; the default is Windows-1252.
+    `encoding` names the code page of files that are not Unicode. By default it is guessed.
     """
     return Scenario(**read_folder(folder, encoding))
 

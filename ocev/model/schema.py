@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ocev.errors import ScenarioError, closest
-from ocev.model.table import Table
+from ocev.tables.table import Table
 
 LARGEST = 1e15  # beyond this a float no longer counts in ones
 
@@ -111,13 +111,7 @@ def clean(name: str, table: Table) -> dict[str, np.ndarray]:
     known = TABLES[name]
     absent = [column for column in known if column not in table]
     extra = [column for column in table.columns if column not in known]
-    for column in extra:
-        if meant := misspelling(column, absent):
-            raise ScenarioError(
-                f"{table.name}, {table.header}, column {column!r}: did you mean {meant!r}? "
-                "Correct it, or give the column a name less like it."
-            )
-    table.warn_of_longer(extra)
+    refuse_misspelt(table, extra, absent)
     for column in required(name):
         if column in absent and len(table):
             raise ScenarioError(f"{table.name} has no column {column!r}. Add it.")
@@ -126,6 +120,16 @@ def clean(name: str, table: Table) -> dict[str, np.ndarray]:
         cells = table.frame.iloc[:, table.columns[column]]
         columns[str(cells.name)] = cells.to_numpy(copy=True)
     return columns
+
+
+def refuse_misspelt(table: Table, extra: list[str], absent: list[str]) -> None:
+    for column in extra:
+        if meant := misspelling(column, absent):
+            raise ScenarioError(
+                f"{table.name}, {table.header}, column {column!r}: did you mean {meant!r}? "
+                "Correct it, or give the column a name less like it."
+            )
+    table.warn_of_longer(extra)
 
 
 def misspelling(column: str, absent: list[str]) -> str | None:

@@ -3,9 +3,6 @@
 Read `maps.py` first: it draws the paper's figures, on the `Canvas` of `canvas.py`.
 """
 
-from functools import partial
-
-from ocev import moved
 from ocev.plots.charts import convergence, feeder_load, station_load, timeline
 from ocev.plots.maps import bottlenecks, charge_groups, flow_maps, flows, overview, snapshots
 from ocev.plots.motion import animate, slider
@@ -27,5 +24,3 @@ __all__ = [
     "subplots",
     "timeline",
 ]
-__all__ += moved.names(__name__)
-__getattr__ = partial(moved.attribute, __name__)

@@ -14,7 +14,7 @@ from PIL import Image
 
 from ocev.plots.canvas import Canvas, colour_scale, standing_key
 from ocev.plots.style import group_titles, styled
-from ocev.support.files import PathLike, replacing
+from ocev.support.files import PathLike, write_file
 from ocev.transport.solution import Solution
 
 _MAX_FRAMES = 100
@@ -69,8 +69,8 @@ def animate(solution: Solution, path: PathLike) -> None:
     sample = np.vstack([np.asarray(frame) for frame in frames[:: max(len(frames) // 4, 1)]])
     palette = Image.fromarray(sample).quantize(96, Image.Quantize.FASTOCTREE)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
-    with replacing(path) as scratch:
-        first.save(scratch, "gif", save_all=True, append_images=rest, duration=130, loop=0)
+    first.save(file := io.BytesIO(), "gif", save_all=True, append_images=rest, duration=130, loop=0)
+    write_file(path, file.getvalue())
 
 
 class Slider:
@@ -85,8 +85,6 @@ class Slider:
             options=list(renderer.groups), style={"button_width": "auto"}
         )
         self.image = ipywidgets.Image(format="png", width=renderer.screen.get_width_height()[0])
-        self.widget = ipywidgets.VBox([self.step, self.group, self.image])
-
         self._pictures: list[Any] = []
 
         def redraw(change: object = None) -> None:

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from ocev.model.examples import groups_of as groups_of
+from ocev.examples import groups_of as groups_of
 from ocev.model.scenario import Scenario
 
 _P = ParamSpec("_P")

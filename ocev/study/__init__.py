@@ -4,7 +4,8 @@ Read `measures.py` first, then `verdicts.py`. `Run`, `Marginals` and `measures` 
 your own notebooks.
 """
 
+from ocev.run import Run
+from ocev.study import measures
 from ocev.study.marginals import Marginals
-from ocev.sweeps.recorder import Run
 
-__all__ = ["Marginals", "Run"]
+__all__ = ["Marginals", "Run", "measures"]

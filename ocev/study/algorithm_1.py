@@ -6,17 +6,14 @@ It passes its messages on the bands of (destination, step, node, charge), as `so
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from ocev import reference
 from ocev.errors import InfeasibleError
 from ocev.exact.reachability import require_possible_trips
 from ocev.model import schema
-from ocev.model.examples import paper_grid
 from ocev.model.scenario import Scenario
 from ocev.support import machine
 from ocev.support.progress import Progress
@@ -97,7 +94,7 @@ def run(
             rows.append(
                 [max(largest, *unmet), (squares + unmet @ unmet) ** 0.5, total + sum(unmet)]
             )
-            progress.update(f"Iteration {len(rows):,}: violation {rows[-1][-1]:.2g} vehicles")
+            progress.say(f"Iteration {len(rows):,}: violation {rows[-1][-1]:.2g} vehicles")
             if max(rows[-1]) <= tolerance:
                 break
     u = np.ones(expansion.limits.capacity.shape)
@@ -132,18 +129,3 @@ def _scratch(passes: Passes) -> Work:
     # A row's loads may reach into its neighbours.
     messages = new_message(count * length, room)[: count * length].reshape(count, length)
     return Work(np.zeros((count, cells), BAND), np.zeros((count, 0), bool), messages, messages)
-
-
-@cache
-def _first_guess() -> Ascent:
-    return run(paper_grid())
-
-
-def history() -> pd.DataFrame:
-    """Of the run on `paper_grid()`. Copies of earlier releases of notebook 10 call this."""
-    return _first_guess().history.copy()
-
-
-def duals(problem: reference.Problem) -> tuple[sparse.coo_array, np.ndarray]:
-    """U and u at the end of that run. Those copies call this too."""
-    return reference.duals_from(problem, EPSILON, _first_guess().u)

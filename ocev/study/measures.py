@@ -17,20 +17,18 @@ from scipy.special import entr
 
 from ocev.errors import InfeasibleError, ScenarioError
 from ocev.exact.optimum import solve_exact
+from ocev.examples import groups_of, paper_grid
 from ocev.model import positions
-from ocev.model.examples import groups_of, paper_grid
 from ocev.model.scenario import Scenario
 from ocev.solver import optimise
 from ocev.study.openings import NOBODY, Itineraries, Totals
 from ocev.study.verdicts import (  # noqa: F401 (public)
-    CLAIMS,
     OBSERVATIONS,
     PAPERS_CLAIMS,
     applies,
     claims,
     holds,
     judge,
-    names_in,
 )
 from ocev.transport.bound import lower_bound
 from ocev.transport.expansion import Expansion
@@ -182,7 +180,8 @@ def by_origin(scenario: Scenario, behaviour: pd.DataFrame) -> pd.DataFrame:
             "others_go_onward": others["onward"].min(),
             "others_drive_on": others["drive_on"].min(),
         }
-    columns = [*(names_in(test)[0] for test in list(CLAIMS.values())[:5]), "others_drive_on"]
+    columns = ["low_go_straight", "low_lead", "low_leave_at_once", "low_steps_there"]
+    columns += ["others_go_onward", "others_drive_on"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns, dtype=float)
     return table.rename_axis("origin")
 
@@ -241,7 +240,6 @@ def _summary(own: Itineraries, trips: pd.DataFrame, fleet: Totals) -> dict[str, 
         raise ScenarioError("The scenario has no vehicles, so there is nothing to summarise.")
     free = own.unlimited() or Totals.of(without_limits(solution).traffic())
     groups = groups_of(scenario)
-    low = trips["charge"].isin(groups["low"])
     at_stations = solution.raw.loads[1:-1, own.expansion.limits.of("station")]
     by_charge = {
         "start": np.bincount(trips["charge"], trips["vehicles"], scenario.max_charge + 1),
@@ -257,7 +255,6 @@ def _summary(own: Itineraries, trips: pd.DataFrame, fleet: Totals) -> dict[str, 
         "levels_needed": (trips["vehicles"] * trips["short"]).sum(),
         "peak_station_load": at_stations.max(initial=0),
         **by_origin(scenario, trips).min(),
-        "others_charge": trips["charged"][~low].max(),
         **_spread(fleet),
         **{f"{name}_unlimited": value for name, value in _spread(free).items()},
         **{

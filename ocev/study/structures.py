@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse, spatial
 from scipy.sparse import csgraph
 
-from ocev.model.examples import paper_grid
+from ocev.examples import paper_grid
 from ocev.model.scenario import Scenario
 from ocev.study.measures import distances, hops
 

@@ -26,17 +26,6 @@ OBSERVATIONS = {
     "low-charge vehicles leave at once": "low_leave_at_once >= 0.9",
 }
 
-# Released programs slice `CLAIMS` by position, and ask `claims` for any of `_BY_NAME`.
-_FIRST, *_REST = PAPERS_CLAIMS.items()
-CLAIMS = dict([_FIRST, *OBSERVATIONS.items(), *_REST])
-CLAIMS["the others continue towards their destination"] = "others_go_onward >= 0.9"
-_BY_NAME = CLAIMS | {
-    "low-charge groups go straight to the nearest station": "low_go_straight >= 0.9",
-    "the other groups drive on without charging": "others_charge < 1",
-    "capacity spreads the routes": "roads_in_use > 1.01 * roads_in_use_unlimited",
-    "capacity delays the starts": "mean_departure > mean_departure_unlimited + 0.5",
-}
-_NOT_GIVEN = dict(CLAIMS)  # the released default, but not the object that a caller can pass
 _NAME = re.compile(r"\b(?!and\b|or\b)[a-z][a-z_]*")
 
 
@@ -63,13 +52,8 @@ def _why_not(test: str, row: Any) -> str:
     return "It needs a station, and vehicles that start low." if missing else ""
 
 
-def judge(row: Any, tests: dict[str, str] = _NOT_GIVEN) -> None:
-    """Print each claim with its verdict, its test, and the test with the row's numbers in it.
-
-    By default these are `PAPERS_CLAIMS`, if the row is new enough to have their measures.
-    """
-    if tests is _NOT_GIVEN and "others_drive_on" in row:
-        tests = PAPERS_CLAIMS
+def judge(row: Any, tests: dict[str, str] = PAPERS_CLAIMS) -> None:
+    """Print each claim with its verdict, its test, and the test with the row's numbers in it."""
     for claim, test in tests.items():
         if why_not := _why_not(test, row):
             print(f"n/a    {claim}\n{'':9}This does not apply to the fleet. {why_not}")
@@ -83,13 +67,6 @@ def _rounded(value: float) -> str:
     return f"{value:,.{2 if size < 2 else 1 if size < 100 else 0}f}"
 
 
-class _Verdicts(dict[str, bool | None]):
-    row: Any
-
-    def __missing__(self, claim: str) -> bool:
-        return holds(_BY_NAME[claim], self.row)
-
-
 def claims(row: Any) -> dict[str, bool | None]:
     """The verdict on each claim and observation whose measures a row has.
 
@@ -97,6 +74,4 @@ def claims(row: Any) -> dict[str, bool | None]:
     """
     tests = PAPERS_CLAIMS | OBSERVATIONS
     known = {c: test for c, test in tests.items() if all(n in row for n in names_in(test))}
-    verdicts = _Verdicts({c: holds(t, row) if applies(t, row) else None for c, t in known.items()})
-    verdicts.row = row
-    return verdicts
+    return {c: holds(test, row) if applies(test, row) else None for c, test in known.items()}

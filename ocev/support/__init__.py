@@ -1,4 +1,4 @@
-"""What every layer needs and none is about: files, the machine's limits, progress and summaries.
+"""What every layer needs and none is about: files, papermill, the machine's limits and progress.
 
-Nothing here knows of vehicles. Read `files.py` first, if any.
+Nothing here knows of vehicles.
 """

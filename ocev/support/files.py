@@ -1,4 +1,4 @@
-"""Bytes in and out: reading, atomic writes, CSV for spreadsheets, and the shipped files."""
+"""Bytes in and out: reading text, replacing a file's content, and CSV for spreadsheets."""
 
 from __future__ import annotations
 
@@ -8,21 +8,28 @@ import re
 import secrets
 import shutil
 import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+import chardet
 import pandas as pd
 
-from ocev.errors import ScenarioError
-from ocev.support import code_pages, sizes
+from ocev.errors import ScenarioError, warn
+from ocev.support import sizes
 
 PathLike = str | os.PathLike[str]
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
-_STAGED: ContextVar[list[tuple[Path, Path]] | None] = ContextVar("staged", default=None)
+# The encodings that a file's own bytes settle, and the code pages among which chardet may guess.
+_CERTAIN = "ascii utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 iso2022_jp_2 iso2022_kr"
+_PAGES = "cp1252 cp1250 cp1251 cp932 gb18030 big5hkscs cp949"
+# A table has few words to go by. Below this confidence, chardet misreads half of those that are in
+# Windows-1252, which is by far the commonest page.
+_CONFIDENT = 0.1
+_ADVICE = (
+    "save it as UTF-8, or pass its code page as encoding= or --encoding: cp1250 for Central "
+    "Europe, cp1251 for Cyrillic, cp932 for Japanese, gbk or big5 for Chinese, cp949 for Korean"
+)
 
 
 def shipped(folder: str) -> Path:
@@ -44,30 +51,15 @@ def read_bytes(path: Path) -> bytes:
         sizes.require_readable(path.stat().st_size, path.name)
         return path.read_bytes()
     except OSError as error:
-        raise ScenarioError(f"{path} cannot be read: {error.strerror}.") from None
-
-
-def require_filled(path: Path, text: str) -> str:
-    if not text.strip():
-        raise ScenarioError(f"{path.name} is empty. Fill it in, or remove it.")
-    return text
-
-
-def require_short_lines(path: Path, text: str) -> str:
-    if len(text) > sizes.MAX_LINE:
-        longest = max(map(len, text.split("\n")))
-        sizes.require_at_most(longest, sizes.MAX_LINE, f"A line of {path.name}", "characters")
-    return text
+        raise ScenarioError(f"{path.absolute()} cannot be read: {error.strerror}.") from None
 
 
 def read_nested(path: Path, encoding: str | None = None) -> Any:
     """A TOML file, by its suffix, or else a JSON file."""
-    kind, parse = (
-        ("TOML", tomllib.loads) if path.suffix.lower() == ".toml" else ("JSON", json.loads)
-    )
+    kind = "TOML" if path.suffix.lower() == ".toml" else "JSON"
     text = read_text(path, encoding)
     try:
-        return parse(text.replace("\xa0", " ") if kind == "TOML" else text)
+        return tomllib.loads(text.replace("\xa0", " ")) if kind == "TOML" else json.loads(text)
     except RecursionError:
         raise ScenarioError(f"{path.name} is nested too deeply to be read.") from None
     except ValueError as error:
@@ -75,85 +67,70 @@ def read_nested(path: Path, encoding: str | None = None) -> Any:
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    """As `decode`, with every kind of line ending as a newline."""
-    return decode(path, encoding).replace("\r", "\n")
+    """With every kind of line ending as a newline."""
+    return decode(path.name, read_bytes(path), encoding).replace("\r", "\n")
 
 
-def decode(path: Path, encoding: str | None, data: bytes | None = None) -> str:
-    """A file as text. `data` is its content, if that has been read already."""
-    text = code_pages.decoded(path.name, read_bytes(path) if data is None else data, encoding)
+def decode(name: str, data: bytes, encoding: str | None) -> str:
+    """A file's bytes as text. `encoding` is its code page, in case it is not Unicode."""
+    data = data.removesuffix(b"\x1a")  # with which DOS ends a file
+    among = f"{_CERTAIN} {_PAGES}".split()
+    found = chardet.detect(
+        data, max_bytes=len(data) + 1, include_encodings=among, compat_names=False
+    )
+    page = found["encoding"] or "utf-8"
+    if is_guess := page not in _CERTAIN.split():
+        page = encoding or (page if found["confidence"] >= _CONFIDENT else "cp1252")
+    try:
+        text = data.decode(page)
+    except (UnicodeError, LookupError):
+        text = None
+    if text is None or "\0" in text:
+        raise ScenarioError(f"{name} is damaged, or is not text in {page}. Please {_ADVICE}.")
+    if is_guess and not encoding and (word := re.search(r"[^\x00-\x7f]\w{0,20}", text)):
+        warn(f"{name} is not UTF-8, and was read as {page}. If {word[0]!r} looks wrong, {_ADVICE}.")
+    elif "\ufffd" in text:
+        warn(f"{name} has lost letters, as it was once read in the wrong code page.")
     return re.sub(r"(?<!\r)\r++\n", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
-@contextmanager
-def together() -> Iterator[list[tuple[Path, Path]]]:
-    """The files that the block writes all take their places at its end, or else none does.
+def write_file(path: PathLike, content: bytes) -> None:
+    """Change a file's content and nothing else: not its permissions, its owner or a link to it.
 
-    Yields the list of those staged so far: each one's scratch copy, and its place.
+    A copy is filled and then takes the file's place, so that a write that fails loses nothing.
     """
-    if (outer := _STAGED.get()) is not None:
-        yield outer
-        return
-    staged: list[tuple[Path, Path]] = []
-    token = _STAGED.set(staged)
-    try:
-        yield staged
-        _commit(staged)
-    finally:
-        _STAGED.reset(token)
-        for scratch, _ in staged:
-            scratch.unlink(missing_ok=True)
-
-
-def _commit(staged: list[tuple[Path, Path]]) -> None:
-    olds, done = [_beside(path) for _, path in staged], 0
-    try:
-        for (scratch, path), old in zip(staged, olds, strict=True):
-            if path.is_file() and len(staged) > 1:
-                shutil.copy2(path, old)
-            scratch.replace(path)
-            done += 1
-    except BaseException as error:
-        for (_, written), old in reversed(list(zip(staged[:done], olds, strict=False))):
-            old.replace(written) if old.exists() else written.unlink()
-        if not isinstance(error, OSError):
-            raise
-        problem = f"{error.strerror}. Is it open in another program? No file was changed"
-        raise OSError(error.errno, problem, str(path)) from None
-    finally:
-        for old in olds:
-            old.unlink(missing_ok=True)
-
-
-def _beside(path: Path) -> Path:
-    return path.with_name(f".{secrets.token_hex(4)}.{path.name}")
-
-
-@contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path that takes the place of `path` once the block has succeeded."""
     path = as_path(path)
+    if path.exists() and not path.is_file():  # such as a pipe
+        path.write_bytes(content)
+        return
+    path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
-    with together() as staged:
-        scratch = _beside(path)
-        staged.append((scratch, path))
-        yield scratch
-        with scratch.open("rb+") as file:
+    copy = path.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        copy.touch(0o600 if path.exists() else 0o666)
+        old, new = (path if path.exists() else copy).stat(), copy.stat()
+        if path.exists():
+            path.open("rb+").close()  # this raises if it is read-only, or open in Excel
+            shutil.copystat(path, copy)
+        with copy.open("wb") as file:
+            file.write(content)
+            file.flush()
             os.fsync(file.fileno())
+        if (old.st_uid, old.st_gid, old.st_nlink) == (new.st_uid, new.st_gid, 1):
+            copy.replace(path)
+        else:  # a copy cannot stand in for another's file, or for one with a second name
+            shutil.copyfile(copy, path)
+    finally:
+        copy.unlink(missing_ok=True)
 
 
-def write_text(path: PathLike, text: str) -> None:
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="\n")
-
-
-def write_csv(frame: pd.DataFrame, path: PathLike) -> None:
-    """Write a table in which no text turns into a formula when a spreadsheet opens it."""
+def as_csv(frame: pd.DataFrame) -> bytes:
+    """A table in which no text turns into a formula when a spreadsheet opens it."""
     frame = frame.rename(columns=_guard)
     for column in frame.select_dtypes(exclude=["number", "bool"]):
         frame[column] = pd.Series(map(_guard, frame[column]), frame.index, dtype=object)
     text = frame.to_csv(index=False, lineterminator="\n")
-    write_text(path, text if text.isascii() else "\ufeff" + text)  # Excel needs the mark
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark
 
 
 def _guard(cell: object) -> object:
@@ -161,5 +138,5 @@ def _guard(cell: object) -> object:
 
 
 def unguard(cell: str) -> str:
-    """Take off the apostrophe with which `write_csv` keeps text from being a formula."""
+    """Take off the apostrophe with which `as_csv` keeps text from being a formula."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell

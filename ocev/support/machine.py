@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import os
-
-import numpy as np
+from concurrent.futures import ThreadPoolExecutor
 
 from ocev.errors import ScenarioError
 
 DEFAULT_MEMORY_GB = 4.0
-_LARGEST_RECYCLED = 31 * 2**20  # bytes
+_MOST_THREADS = 16
 _COARSEN = (
     "Coarsen the scenario: longer steps (a lower horizon), larger levels (a lower max_charge) or "
     "fewer destinations."
@@ -26,6 +25,11 @@ def threads() -> int:
     return max(1, int(min(_setting(name, cores()), 1024)))
 
 
+def pool() -> ThreadPoolExecutor:
+    """For tasks side by side. They gain only where compiled code releases the GIL."""
+    return ThreadPoolExecutor(min(threads(), _MOST_THREADS))
+
+
 def memory_limit() -> float:
     """In bytes."""
     return 1e9 * _setting("OCEV_MEMORY_GB", DEFAULT_MEMORY_GB)
@@ -39,14 +43,6 @@ def require_memory(size: float, what: str, advice: str = _COARSEN) -> None:
             f"{memory_limit() / 1e9:g} GB. {advice} Or raise the limit with the environment "
             "variable OCEV_MEMORY_GB."
         )
-
-
-def reuse_freed_memory() -> None:
-    """Once it has freed a block this large, glibc recycles smaller ones and does not map them anew.
-
-    Faulting in their pages would add over a tenth to a small solve. Elsewhere this has no effect.
-    """
-    np.empty(_LARGEST_RECYCLED, np.uint8)
 
 
 def _setting(name: str, default: float) -> float:

@@ -1,176 +1,152 @@
-"""One point of a sweep: all that it needs, what identifies its result, and running it anywhere."""
+"""One point of a sweep: all that it is known to need, and running it here or on a worker."""
 
 from __future__ import annotations
 
-import hashlib
 import json
 import os
+import re
 import tempfile
-import threading
 import time
-from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from ocev.moved import PACKAGES
-from ocev.support import machine, provenance
-from ocev.support.files import shipped
-from ocev.sweeps import dependencies, file_log
-from ocev.sweeps.executor import Executor
+from ocev.errors import ScenarioError
+from ocev.support import machine, notebooks, parameters, provenance
+from ocev.support.files import shipped, write_file
+from ocev.tables.outputs import checksum
 
 Files = dict[str, bytes]
-RESULT = "result.json"
-RECORD = "record"  # a notebook's results are in data/<name>.record.json
-FORMAT = 1
-_EXECUTOR_LOCK = threading.Lock()
+RESULT, FORMAT = "result.json", 1
+_WARNING = re.compile(r"\b(ConvergenceWarning|DataWarning): (.*)")
 
 
-def digest(parts: Iterable[bytes]) -> str:
-    return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()
+def _listed(path: Path, pattern: str = "*", without: Path | None = None) -> dict[str, Path]:
+    """A file, under the name ".", or a folder's files under their relative names."""
+    return {
+        file.relative_to(path).as_posix(): file
+        for file in (sorted(path.rglob(pattern)) if path.is_dir() else [path])
+        if file.is_file() and file.parent.name != "__pycache__"
+        if not (without and file != path and file.resolve().is_relative_to(without.resolve()))
+    }
+
+
+def read_tree(path: Path) -> Files:
+    return {name: file.read_bytes() for name, file in _listed(path).items()}
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A file or a folder as it was when the sweep began."""
+
+    path: Path
+    listing: tuple[str, Path | None]  # the other arguments of `_listed`
+    times: dict[str, int]
+    files: Files
+    digest: str
+
+    @classmethod
+    def of(cls, path: Path, pattern: str = "*", without: Path | None = None) -> Snapshot:
+        found = _listed(path, pattern, without)
+        size, advice = sum(f.stat().st_size for f in found.values()), "Name only what is read."
+        machine.require_memory(size, f"carrying {path}", advice)
+        times = {name: file.stat().st_mtime_ns for name, file in found.items()}
+        files = {name: file.read_bytes() for name, file in found.items()}
+        digest = checksum(repr([(name, checksum(data)) for name, data in files.items()]).encode())
+        return cls(path, (pattern, without), times, files, digest)
+
+    def require_unchanged(self) -> None:
+        found = _listed(self.path, *self.listing)
+        if self.times != {name: file.stat().st_mtime_ns for name, file in found.items()}:
+            raise ScenarioError(
+                f"{self.path} changed while the sweep ran, so its table would have mixed two "
+                "versions. Run it again."
+            )
+
+    def write(self, path: Path) -> None:
+        for name, content in self.files.items():
+            write_file(path / name, content)
 
 
 def code_digest() -> str:
-    """Of the source of both our packages, and the data that they ship."""
-    sources = sorted(path for package in PACKAGES for path in package.rglob("*.py"))
-    data = sorted(shipped("data").glob("paper_*.csv"))
-    return digest(path.read_bytes().replace(b"\r\n", b"\n") for path in sources + data)
-
-
-def read_tree(path: Path, without: Path | None = None) -> Files:
-    """A file, under the name "", or a folder's files under their relative names."""
-    files = {"": path}
-    if not path.is_file():
-        found = (
-            f for f in sorted(path.rglob("*")) if f.is_file() and f.parent.name != "__pycache__"
-        )
-        kept = (f for f in found if not (without and f.resolve().is_relative_to(without)))
-        files = {file.relative_to(path).as_posix(): file for file in kept}
-    size = sum(file.stat().st_size for file in files.values())
-    machine.require_memory(size, f"carrying {path}", "Name only the files that the notebook reads.")
-    return {name: file.read_bytes() for name, file in files.items()}
-
-
-def write_tree(path: Path, files: Files) -> None:
-    for name, content in files.items():
-        (path / name).parent.mkdir(parents=True, exist_ok=True)
-        (path / name).write_bytes(content)
+    """Of the source of ocev and its applications, and of the paper's table of trips."""
+    packages = [Path(__file__).parents[1], *notebooks.applications().values()]
+    sources = [path for top in packages for path in sorted(top.rglob("*.py"))]
+    sources = [path for path in sources if "tests" not in path.parts[len(packages[0].parts) :]]
+    texts = [path.read_bytes() for path in (*sources, shipped("data") / "paper_trips.csv")]
+    return checksum(b"".join(texts).replace(b"\r\n", b"\n"))
 
 
 @dataclass(frozen=True)
 class Point:
-    """`inputs` maps each path that the notebook reads, as it is spelt there, to its contents.
+    """`inputs` go by their paths, as those are spelt. `modules` lie `beside` the notebook."""
 
-    `modules` does so for what it imports from the folders `beside` the working directory.
-    """
-
-    key: str  # changes whenever the result could
-    notebook: str
+    key: str  # of all the other fields
+    notebook: Any
     parameters: dict[str, Any]
-    defaults: dict[str, Any]
-    inputs: dict[str, Files]
-    modules: dict[str, Files]
-    beside: list[str]
+    inputs: dict[str, Snapshot]
+    modules: list[Snapshot]
+    beside: Path
     code: str
 
+    def run(self, kernels: notebooks.Kernels, remote: bool = False) -> Files:
+        """Execute in a scratch folder, and return every file that is left there.
 
-def run_point(
-    point: Point, executor: Executor, remote: bool = False, stop: threading.Event | None = None
-) -> Files:
-    """Execute a point in a scratch folder, and return every file that it leaves.
+        A `remote` point shares no disk with its caller, so its inputs are first written out.
+        """
+        with tempfile.TemporaryDirectory(prefix="ocev-") as folder:
+            scratch, defaults = Path(folder).resolve(), parameters.declared(self.notebook)
+            output, beside, home, given = scratch / "out", self.beside, None, dict(self.parameters)
+            if remote:
+                beside, (home, moved) = scratch / "lib", self._unpack(scratch)
+                values = (defaults | given).items()
+                given |= {name: new for name, v in values if (new := _moved(v, moved)) != v}
+            given |= {"output": str(output)} if "output" in defaults else {}
+            search = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(beside)]))
+            output.mkdir()
+            began, notebook = time.time(), parameters.injected(self.notebook, given)
+            settings = {"OCEV_OUTPUT": str(output), "PYTHONPATH": search}
+            outcome = kernels.execute(notebook, output / "notebook.ipynb", home, **settings)
+            seconds, files = round(time.time() - began, 1), read_tree(output)
+        for own in () if remote else (*self.inputs.values(), *self.modules):
+            own.require_unchanged()
+        files = {name: data for name, data in files.items() if not name.startswith(".ocev-")}
+        return files | self.result(*outcome, files, seconds)
 
-    A `remote` point shares no disk with its caller, so its inputs are first written out here.
-    """
-    with tempfile.TemporaryDirectory(prefix="ocev-") as folder:
-        scratch = Path(folder).resolve()
-        notebook, output, log = scratch / "in.ipynb", scratch / "out", scratch / "opened"
-        notebook.write_text(point.notebook, encoding="utf-8")
-        given = point.parameters | ({"output": str(output)} if "output" in point.defaults else {})
-        home, beside = Path.cwd(), point.beside
-        if remote:
-            home, beside = (
-                scratch.joinpath("home", *["deeper"] * _depth(point)),
-                [str(scratch / "lib")],
-            )
-            given |= _unpack(point, scratch, home)
-        logger = f"__import__('runpy').run_path({file_log.__file__!r})"
-        start = f"{logger}['start']({str(log)!r}, {beside!r})"
-        began = time.time()
-        status, reason = executor.execute(
-            notebook,
-            output / "notebook.ipynb",
-            given,
-            cwd=home,
-            stop=stop,
-            prelude=start,
-        )
-        seconds, files = time.time() - began, read_tree(output)
-        opened = dependencies.observed(log, home, scratch, began)
-    records = [
-        json.loads(data)
-        for name, data in files.items()
-        if name.endswith(f".{RECORD}.json") and name.startswith("data/")
-    ]
-    results = {name: value for record in records for name, value in record["results"].items()}
-    return files | outcome(
-        point, status, reason, results=results, seconds=round(seconds, 1), opened=opened
-    )
+    def _unpack(self, scratch: Path) -> tuple[Path, dict[str, str]]:
+        """Returns the working directory, and the paths that had to move."""
+        depth = max((Path(spelt).parts.count("..") for spelt in self.inputs), default=0)
+        home, moved = scratch.joinpath("home", *["deeper"] * depth), {}
+        home.mkdir(parents=True)
+        for module in self.modules:
+            module.write(scratch / "lib" / module.path.name)
+        for number, (spelt, own) in enumerate(self.inputs.items()):
+            if own.path.is_absolute():
+                moved[spelt] = str(scratch / f"input{number}" / own.path.name)
+            own.write(home / moved.get(spelt, spelt))
+        return home, moved
 
-
-def run_remotely(point: Point) -> Files:
-    """On a Dask worker, with one thread, as Dask gives each task one."""
-    if point.code != code_digest():
-        return outcome(point, "failed", "The worker has another version of ocev's code.")
-    state = point.code, *dependencies.installed(), *os.environ.items()
-    with _EXECUTOR_LOCK:
-        executor = _executor(state)
-    return run_point(point, executor, remote=True)
-
-
-@lru_cache(maxsize=1)
-def _executor(state: tuple[Any, ...]) -> Executor:
-    """A worker keeps it from point to point, for as long as what it has loaded is up to date."""
-    return Executor(1)
+    def result(self, status: str, reason: str, files: Files, seconds: float | None) -> Files:
+        """With all that the notebook recorded. ocev's warnings in it become the reason."""
+        records = [data for name, data in files.items() if name.endswith(".record.json")]
+        results = {k: v for record in records for k, v in json.loads(record)["results"].items()}
+        if status == "ok":
+            cells = json.loads(files["notebook.ipynb"])["cells"]
+            shown = [o for cell in cells for o in cell.get("outputs", ())]
+            said = _WARNING.findall("".join("".join(o.get("text", "")) for o in shown))
+            reason = " ".join(dict.fromkeys(text for _, text in sorted(said)))
+            if "ConvergenceWarning" in dict(said) or results.get("converged") is False:
+                status, reason = "unconverged", reason or "It recorded converged=False."
+        result = {"format": FORMAT, "parameters": self.parameters, "status": status}
+        result |= {"reason": reason, "results": results, "seconds": seconds}
+        return {RESULT: json.dumps(result | {"versions": provenance.versions()}, indent=1).encode()}
 
 
-def _depth(point: Point) -> int:
-    """How far above the working directory the inputs reach, as ../data does."""
-    return max((Path(spelt).parts.count("..") for spelt in point.inputs), default=0)
-
-
-def _unpack(point: Point, scratch: Path, home: Path) -> dict[str, str]:
-    """Write a point's files on a worker. Returns the parameters whose paths had to move."""
-    home.mkdir(parents=True)
-    moved: dict[str, str] = {}
-    for name, files in point.modules.items():
-        write_tree(scratch / "lib" / name, files)
-    for number, (spelt, files) in enumerate(point.inputs.items()):
-        path = (home / spelt).resolve()
-        if spelt.startswith("~") or not path.is_relative_to(scratch / "home"):
-            path = scratch / f"input{number}" / Path(spelt).name
-            values = point.defaults | point.parameters
-            moved |= {name: str(path) for name, value in values.items() if value == spelt}
-        write_tree(path, files)
-    return moved
-
-
-def outcome(
-    point: Point,
-    status: str,
-    reason: str,
-    results: dict[str, Any] | None = None,
-    seconds: float | None = None,
-    opened: dict[str, str | None] | None = None,
-) -> Files:
-    result = {
-        "format": FORMAT,
-        "parameters": point.parameters,
-        "status": status,
-        "reason": reason,
-        "results": results or {},
-        "seconds": seconds,
-        "opened": opened or {},
-        "versions": provenance.versions(),
-    }
-    return {RESULT: json.dumps(result, indent=1).encode()}
+def _moved(value: Any, paths: dict[str, str]) -> Any:
+    if isinstance(value, list):
+        return [_moved(item, paths) for item in value]
+    if isinstance(value, dict):
+        return {key: _moved(item, paths) for key, item in value.items()}
+    if isinstance(value, str) and (path := value.rpartition("#")[0]) in paths:
+        return paths[path] + value.removeprefix(path)
+    return paths.get(value, value) if isinstance(value, str) else value

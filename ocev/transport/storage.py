@@ -18,7 +18,7 @@ from ocev.errors import ScenarioError
 from ocev.model import schema
 from ocev.model.scenario import Scenario
 from ocev.support import machine, provenance
-from ocev.support.files import PathLike, as_path, replacing
+from ocev.support.files import PathLike, as_path, write_file
 from ocev.transport.limits import Limits
 
 FORMAT = 1
@@ -52,12 +52,13 @@ def write(path: PathLike, scenario: Scenario, scalars: dict[str, Any], raw: RawS
         "scenario": {name: _columns(getattr(scenario, name)) for name in schema.TABLES},
         "tables": {name: _columns(table) for name, table in raw.tables.items()},
     }
-    with replacing(path) as scratch, zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         with archive.open(_HEADER, "w") as member:
             member.write(json.dumps(header, default=str).encode())
         for name in _ARRAYS:
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, getattr(raw, name), allow_pickle=False)
+    write_file(path, file.getvalue())
 
 
 def read(path: PathLike) -> dict[str, Any]:
@@ -83,7 +84,7 @@ def _reading(path: Path) -> Iterator[None]:
     try:
         yield
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
-        raise ScenarioError(f"{path} cannot be read: {error.strerror}.") from None
+        raise ScenarioError(f"{path.absolute()} cannot be read: {error.strerror}.") from None
     except Exception as error:  # damage surfaces from zipfile, zlib, json and NumPy alike
         raise ScenarioError(
             f"{path} is truncated or damaged, or is not a solution saved by ocev ({error})."

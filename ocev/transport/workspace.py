@@ -14,7 +14,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ocev.support import machine
-from ocev.support.threads import Crew
 from ocev.transport.expansion import Expansion
 from ocev.transport.kernels import bands
 from ocev.transport.kernels.compile import require_compiler
@@ -45,11 +44,10 @@ class Workspace:
 
     def __init__(self, expansion: Expansion) -> None:
         require_compiler()
-        machine.reuse_freed_memory()
         self.expansion, self.graph = expansion, expansion.graph
         self.commodities, self.trips = expansion.commodities, expansion.trips
         self._threads = max(1, min(machine.threads(), len(self.commodities), _BATCHES))
-        self._crew, self._local = Crew(self._threads), threading.local()
+        self._crew, self._local = machine.pool(), threading.local()
         try:
             self._find_bands()
         except BaseException:
@@ -60,7 +58,7 @@ class Workspace:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._crew.close()
+        self._crew.shutdown(cancel_futures=True)
 
     def _find_bands(self) -> None:
         def find(g: int) -> tuple[np.ndarray, int, int]:

@@ -6,6 +6,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,17 @@ import pandas as pd
 
 from ocev.errors import PlanError, ScenarioError
 from ocev.model import schema
-from ocev.model.bundle import Bundle
-from ocev.model.outputs import results
 from ocev.model.schema import LARGEST, Column, read_column
-from ocev.model.table import Table
-from ocev.support.files import PathLike, write_csv
+from ocev.support.files import PathLike, as_csv, as_path
 from ocev.support.summary import Summarised, amount
+from ocev.tables import outputs
+from ocev.tables.bundle import Bundle
+from ocev.tables.table import Table
 from ocev_fleet.blocks import summary
 from ocev_fleet.blocks.replay import BusDay, Replay
 from ocev_fleet.blocks.timetable import Timetable, require_timetable
 from ocev_fleet.blocks.whole_day import demand_of
-from ocev_fleet.common.folders import write_settings
+from ocev_fleet.common.folders import as_toml, with_trips
 from ocev_fleet.common.tables import NAME, typed
 from ocev_fleet.power.stays import Demand, Fleet
 
@@ -109,14 +110,20 @@ class Blocks(Summarised, Fleet):
 
     def write(self, folder: PathLike) -> None:
         """Write trips.csv, stops.csv, summary.csv, and the figures as blocks.toml."""
-        with results(folder, "blocks", outdates=COMPANIONS) as folder:
-            write_csv(self.stops, folder / "stops.csv")
-            write_csv(summary.by_bus_and_time(self.timetable, self.trips), folder / "trips.csv")
-            buses = summary.on_the_clock(self.summary, "pull_out", "pull_in")
-            write_csv(buses.round(1), folder / "summary.csv")
-            figures: dict[str, Any] = {name: int(getattr(self, name)) for name in _COUNTS}
-            figures |= {name: float(getattr(self, name)) for name in _FIGURES}
-            write_settings(folder / "blocks.toml", FORMAT, figures)
+        outputs.write(self.as_output(as_path(folder)))
+
+    def as_output(self, folder: Path) -> outputs.Output:
+        """What `write` puts into a folder."""
+        buses = summary.on_the_clock(self.summary, "pull_out", "pull_in")
+        figures: dict[str, Any] = {name: int(getattr(self, name)) for name in _COUNTS}
+        figures |= {name: float(getattr(self, name)) for name in _FIGURES}
+        files = {
+            "stops.csv": as_csv(self.stops),
+            "trips.csv": as_csv(summary.by_bus_and_time(self.timetable, self.trips)),
+            "summary.csv": as_csv(buses.round(1)),
+            "blocks.toml": as_toml(FORMAT, figures),
+        }
+        return with_trips(folder, "blocks", files, outdates=COMPANIONS)
 
     def _demand(self, sites: Any, tariffs: Any) -> Demand:
         given = {"sites": sites, "tariffs": tariffs}

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ocev.errors import listed, suggestion, warn
-from ocev.model.table import Table, folded, label
 from ocev.support import machine
+from ocev.tables.table import Table, folded, label
 from ocev_fleet.blocks.tables import coordinates_of
 from ocev_fleet.day.legs import Legs
 from ocev_fleet.places import crs, geometry

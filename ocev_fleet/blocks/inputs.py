@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,12 @@ import pandas as pd
 
 from ocev.errors import ScenarioError
 from ocev.model import schema
-from ocev.support.files import shipped
 from ocev_fleet.blocks.drives import SAME_PLACE_KM
 from ocev_fleet.blocks.tables import NIGHT_KW
 from ocev_fleet.blocks.timetable import Timetable
 from ocev_fleet.places.geometry import great_circle_km
 
-MADE_UP = shipped("data") / "made_up_feed"
+MADE_UP = Path(__file__).parents[1] / "data" / "made_up_feed"
 
 
 def one_depot(

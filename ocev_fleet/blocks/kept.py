@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from concurrent.futures import Executor
 
 import numpy as np
 
 from ocev.errors import InfeasibleError, listed
-from ocev.support.threads import Crew
 from ocev_fleet.blocks.blocks import Blocks
 from ocev_fleet.blocks.reach import require_buses
 from ocev_fleet.blocks.search.alone import Alone
@@ -22,7 +22,7 @@ from ocev_fleet.blocks.tabulation import tabulate
 
 
 def plan_kept(
-    setting: Setting, seed: int, crew: Crew, effort: float, advance: Callable[[float], None]
+    setting: Setting, seed: int, pool: Executor, effort: float, advance: Callable[[float], None]
 ) -> Blocks:
     p, blocks = setting.problem, setting.agency_blocks()
     require_buses(setting, len(blocks), "With its blocks kept, the")
@@ -32,7 +32,7 @@ def plan_kept(
     if failing := [name for name, cost in zip(blocks, best, strict=True) if cost == math.inf]:
         _refuse(setting, failing, alone.battery_kwh(blocks[failing[0]]))
     work = setting.tuning.work_for(len(p.trips), len(p.commodities), effort)
-    search = Annealing(setting, seed, crew, work, advance)
+    search = Annealing(setting, seed, pool, work, advance)
     at_stake = (costs - best[:, None])[np.isfinite(costs)].max()
     start = list(zip(costs.argmin(axis=1), blocks.values(), strict=True))
     search.keep(start, best.sum() * (1 + 1e-9), at_stake)

@@ -15,12 +15,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Executor
 from typing import Any
 
 from ocev.model import schema
+from ocev.support import machine
 from ocev.support.progress import Progress
-from ocev.support.threads import Crew
 from ocev_fleet.blocks.blocks import Blocks
 from ocev_fleet.blocks.checker import check_blocks
 from ocev_fleet.blocks.kept import plan_kept
@@ -68,11 +68,15 @@ def plan_blocks(
 
 def plan_setting(setting: Setting, seed: int, effort: float, progress: bool | None) -> Blocks:
     """`plan_blocks`, with the setting's own tuning."""
-    with Progress(progress, "Planning blocks", 100) as bar, Crew() as crew:
+    with Progress(progress, "Planning blocks", total=100) as bar, machine.pool() as pool:
+
+        def reach(done: int) -> None:
+            bar.update(max(done - bar.n, 0))
+
         if setting.timetable.keep_blocks:
-            blocks = plan_kept(setting, seed, crew, effort, lambda done: bar.reach(int(100 * done)))
+            blocks = plan_kept(setting, seed, pool, effort, lambda done: reach(int(100 * done)))
         else:
-            planning = _Planning(setting, seed, crew, effort, bar.reach)
+            planning = _Planning(setting, seed, pool, effort, reach)
             try:
                 blocks = planning.run()
             finally:
@@ -85,9 +89,14 @@ class _Planning:
     """`fewest` is the best bound so far on the buses. `show` is told the per cent done."""
 
     def __init__(
-        self, setting: Setting, seed: int, crew: Crew, effort: float, show: Callable[[int], None]
+        self,
+        setting: Setting,
+        seed: int,
+        pool: Executor,
+        effort: float,
+        show: Callable[[int], None],
     ) -> None:
-        self.setting, self.seed, self.crew, self.show = setting, seed, crew, show
+        self.setting, self.seed, self.pool, self.show = setting, seed, pool, show
         self.problem = p = setting.problem
         self.ended = False
         self.fewest = self.without_batteries = assignment.fewest_without_batteries(setting)
@@ -105,7 +114,7 @@ class _Planning:
             lambda: assignment.cheapest_without_batteries(self.setting),
         )
         self.show(_PRICED)
-        search = Annealing(self.setting, self.seed, self.crew, self.work, self._part(_DIVED, 100))
+        search = Annealing(self.setting, self.seed, self.pool, self.work, self._part(_DIVED, 100))
         enough, paid, profit = free.cost * (1 + 1e-9), 0.0, 0.0
         # Where split buses need no more than those without batteries, a repair may be enough.
         is_near = ascent.buses(ascent.prices).sum() < len(free.blocks) + 1
@@ -153,7 +162,7 @@ class _Planning:
         return lambda share: self.show(int(start + (end - start) * share))
 
     def _side_by_side(self, *tasks: Callable[[], Any]) -> list[Any]:
-        return self.crew.run(lambda task: task(), tasks)
+        return list(self.pool.map(lambda task: task(), tasks))
 
     def _tick(self) -> None:
         """After Ctrl-C or an error in one thread, stop the other."""

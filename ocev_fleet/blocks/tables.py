@@ -7,9 +7,10 @@ import pandas as pd
 
 from ocev.errors import ScenarioError, listed, warn
 from ocev.model.schema import LARGEST, Column, read_column
-from ocev.model.table import Hint, Required, Table
 from ocev.support import sizes
+from ocev.tables.table import Hint, Required, Table
 from ocev_fleet.common import tables
+from ocev_fleet.common.columns import first_column
 from ocev_fleet.common.dates import Dates
 from ocev_fleet.common.tables import NAME, POSITIVE, finish, reference, shared_columns, typed
 from ocev_fleet.common.times import DAY
@@ -42,7 +43,7 @@ def _place(table: Table, column: str) -> dict[str, np.ndarray]:
         table.accept(tuple(name.removesuffix(axis) + spelling for spelling in spellings))
         found[name] = read_column(table, name, Column("real", np.nan, least=-LARGEST))
         table.refuse(abs(found[name]) > most, name, "is not a position in degrees.")
-    if len(table) and not table.find(column, lon, lat):
+    if len(table) and not first_column(table, column, lon, lat):
         table.lacks(column)
     for name, other in ((lon, lat), (lat, lon)):
         table.refuse(np.isnan(found[name]) & ~np.isnan(found[other]), name, "is missing a number.")

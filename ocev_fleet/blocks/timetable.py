@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import dataclasses
 import os
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ocev.errors import ScenarioError, listed
 from ocev.model import schema
-from ocev.model.bundle import Bundle
-from ocev.model.frozen import Frozen, table_copy
-from ocev.model.outputs import results
-from ocev.model.table_files import find_file
 from ocev.support.files import PathLike, as_path
 from ocev.support.summary import Summarised
+from ocev.tables import outputs
+from ocev.tables.bundle import Bundle
+from ocev.tables.frozen import Frozen, table_copy
+from ocev.tables.reading import find_file
 from ocev_fleet.blocks import tables
 from ocev_fleet.blocks.drives import Drives, NamedPlaces
 from ocev_fleet.blocks.gtfs.feed import is_feed
@@ -24,7 +25,7 @@ from ocev_fleet.blocks.wiring import Wiring, wire
 from ocev_fleet.common import tables as shared
 from ocev_fleet.common import times
 from ocev_fleet.common.dates import Dates
-from ocev_fleet.common.folders import write_settings, write_tables
+from ocev_fleet.common.folders import as_toml, table_files, with_trips
 from ocev_fleet.common.supply import TIMES, SupplyTables, dated_again
 from ocev_fleet.common.tables import already_told
 from ocev_fleet.places.network import Network, checked
@@ -49,7 +50,7 @@ class Timetable(Frozen, Summarised):
     Parameters
     ----------
     trips, depots, vehicle_types, chargers, deadheads, curves, sites, tariffs
-        DataFrames or paths, with the columns that docs/fleet/blocks.md lists. `read_gtfs` gives
+        DataFrames or paths, with the columns that docs/blocks.md lists. `read_gtfs` gives
         trips.
     network
         From `read_network`: the streets of the empty drives that `deadheads` does not list.
@@ -158,12 +159,16 @@ class Timetable(Frozen, Summarised):
 
     def write(self, folder: PathLike) -> None:
         """Write timetable.toml and a CSV a table, for `read_timetable`. No network is written."""
-        with results(folder, "timetable") as folder:
-            write_tables(self, _TIMETABLE, _TIMES, folder)
-            settings = {name: getattr(self, name) for name in SETTINGS}
-            if parts := self.trips.attrs.get("partial_blocks"):
-                settings["partial_blocks"] = parts
-            write_settings(folder / "timetable.toml", FORMAT, settings)
+        outputs.write(self.as_output(as_path(folder)))
+
+    def as_output(self, folder: Path) -> outputs.Output:
+        """What `write` puts into a folder."""
+        files = table_files(self, _TIMETABLE, _TIMES, folder)
+        settings = {name: getattr(self, name) for name in SETTINGS}
+        if parts := self.trips.attrs.get("partial_blocks"):
+            settings["partial_blocks"] = parts
+        files["timetable.toml"] = as_toml(FORMAT, settings)
+        return with_trips(folder, "timetable", files)
 
     def _facts(self) -> dict[str, str]:
         trips, chargers = self._tables["trips"], self._tables["chargers"]

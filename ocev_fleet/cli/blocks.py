@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import argparse
 import datetime as dt
+from dataclasses import replace
 from typing import Any
 
 from ocev.errors import ScenarioError
-from ocev.model.outputs import Writer, results
-from ocev.support.files import as_path, write_text
+from ocev.support.files import as_path
+from ocev.tables import outputs
 from ocev_fleet.blocks import agency, tables
 from ocev_fleet.blocks.blocks import COMPANIONS
 from ocev_fleet.blocks.gtfs.feed import Feed
@@ -24,6 +25,7 @@ from ocev_fleet.blocks.timetable import (
     read_arguments,
 )
 from ocev_fleet.cli import power
+from ocev_fleet.common.folders import require_room
 from ocev_fleet.places.formats.detect import read_network
 from ocev_fleet.plots.blocks import block_chart
 from ocev_fleet.power.planner import plan_power
@@ -34,6 +36,7 @@ _OF_A_FEED = (*_NEEDED, *_AMOUNTS, "night_kw", "charger", "routes", "agency", "r
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
+    """Find how few electric buses a timetable needs."""
     add = parser.add_argument
     add("feed", metavar="FEED", help="a GTFS zip or folder, or a timetable's folder or workbook")
     add("--output", required=True, metavar="DIR", help="gets the tables, two charts and trips.txt")
@@ -96,16 +99,16 @@ def _read(options: argparse.Namespace) -> tuple[Timetable, Any]:
 
 
 def _run(options: argparse.Namespace) -> int:
-    output, inputs = as_path(options.output), [options.feed, options.sites, options.tariffs]
-    Writer(output, "blocks", COMPANIONS, inputs).in_the_way(["trips.csv", "stops.csv"])
+    output = as_path(options.output)
+    inputs = list(filter(None, [options.feed, options.sites, options.tariffs]))
+    require_room(output, "blocks", ["trips", "stops"], inputs, COMPANIONS)
     timetable, feed = _read(options)
     if options.keep_blocks:
         timetable, feed = agency.as_kept(timetable), None  # its trips.txt stays as it is
     # What the flags made of the input is written too, as tables to edit and to run again.
     is_input = as_path(options.feed).resolve() == (output / "timetable").resolve()
     if is_new := (options.depot or options.keep_blocks) and not is_input:
-        names = [f"{name}.csv" for name in tables.REQUIRED]
-        Writer(output / "timetable", "timetable", (), inputs).in_the_way(names)
+        require_room(output / "timetable", "timetable", tables.REQUIRED, inputs)
     output.mkdir(parents=True, exist_ok=True)
     print(timetable, flush=True)
     blocks = plan_blocks(timetable, options.seed, effort=options.effort, progress=True)
@@ -114,18 +117,18 @@ def _run(options: argparse.Namespace) -> int:
         print("To let buses use the night's cables during the day too, add --depot-plugs N.")
     print(agency.outcome(blocks) if options.keep_blocks else agency.verdict(timetable))
     night = plan_power(blocks)
-    text, said = "", list[str]()
+    own, said = blocks.as_output(output), list[str]()
+    files = {**own.files, "blocks.png": power.picture(block_chart(blocks))}
     if feed:
         date = dt.date.fromisoformat(timetable.trips.attrs["date"][:10])
         text, said = new_trips_txt(Feed(feed, options.encoding), blocks.trips, date)
-    with results(output, "blocks", outdates=(*COMPANIONS, "timetable/*"), inputs=inputs):
-        blocks.write(output)
-        power.store(night, output)
-        if is_new:
-            timetable.write(output / "timetable")
-        if feed:
-            write_text(output / "trips.txt", text)
-        power.save(block_chart(blocks), output / "blocks.png")
+        files["trips.txt"] = text.encode()
+    outputs.write(
+        replace(own, files=files, outdates=(*COMPANIONS, "timetable/*")),
+        power.with_chart(night, output),
+        *([timetable.as_output(output / "timetable")] if is_new else []),
+        inputs=inputs,
+    )
     for sentence in said:
         print(sentence)
     print(night)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
-from ocev.model.outputs import Writer, results
-from ocev.support.files import as_path, write_csv
+from ocev.support.files import as_csv, as_path
+from ocev.tables import outputs
+from ocev_fleet.common.folders import require_room
 from ocev_fleet.day.day import Day
 from ocev_fleet.day.inputs import read_days
 from ocev_fleet.day.planner import plan_day
@@ -18,12 +20,14 @@ _REASONS_SHOWN = 10
 
 
 def add_plan(plan: argparse.ArgumentParser) -> None:
+    """Plan a fleet's day."""
     plan.add_argument("day", metavar="DAY", help="a folder of tables, or a workbook")
     _add_options(plan)
     plan.set_defaults(run=_plan, from_scratch=False, candidates=None)
 
 
 def add_site(site: argparse.ArgumentParser) -> None:
+    """Choose where to build chargers."""
     site.add_argument("days", nargs="+", metavar="DAY", help="as for plan; one or more")
     site.add_argument("--budget", required=True, type=float, metavar="MONEY")
     site.add_argument("--candidates", metavar="PATH", help="default: the first day's own table")
@@ -45,14 +49,14 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
     add("--effort", type=float, default=1, metavar="X", help="how long to search (default: 1)")
 
 
-def _inputs(options: argparse.Namespace, days: list[str]) -> list[str | None]:
-    return [*days, options.chargers, options.candidates]
+def _inputs(options: argparse.Namespace, days: list[str]) -> list[str]:
+    return [*days, *filter(None, [options.chargers, options.candidates])]
 
 
 def _read(options: argparse.Namespace, paths: list[str]) -> tuple[list[Day], Path]:
     """The days and the folder to write to, which is refused before any work if it will not do."""
     output = as_path(options.output)
-    Writer(output, "schedule", (), _inputs(options, paths)).in_the_way(["trips.csv", "stops.csv"])
+    require_room(output, "schedule", ["trips", "stops"], _inputs(options, paths))
     names = "network", "length_unit", "time_unit", "crs", "chargers", "encoding", "from_scratch"
     days = read_days(paths, **{name: getattr(options, name) for name in names})
     output.mkdir(parents=True, exist_ok=True)
@@ -73,8 +77,7 @@ def _plan(options: argparse.Namespace) -> int:
     (day,), output = _read(options, [options.day])
     print(day, flush=True)
     schedule = plan_day(day, options.seed, effort=options.effort, progress=True)
-    with results(output, "schedule", outdates=COMPANIONS, inputs=_inputs(options, [options.day])):
-        schedule.write(output)
+    outputs.write(schedule.as_output(output), inputs=_inputs(options, [options.day]))
     _report(schedule, output)
     return 0
 
@@ -87,12 +90,13 @@ def _site(options: argparse.Namespace) -> int:
     )
     folders = [output / f"day_{n + 1}" if len(days) > 1 else output for n in range(len(days))]
     earlier = (*COMPANIONS, "schedule.toml", "routes.*", "draws.csv", "stops.csv", "trips.csv")
-    with results(output, "schedule", outdates=earlier, inputs=_inputs(options, options.days)):
-        write_csv(choice.chargers, output / "new_chargers.csv")
-        for schedule, folder in zip(choice.schedules, folders, strict=True):
-            with results(folder, "schedule"):
-                schedule.write(folder)
-                write_csv(schedule.day.chargers, folder / "all_chargers.csv")
+    new = {"new_chargers.csv": as_csv(choice.chargers)}
+    parts = [outputs.Output(output, "schedule", new, earlier)] if len(days) > 1 else []
+    for schedule, folder in zip(choice.schedules, folders, strict=True):
+        own = schedule.as_output(folder)
+        files = {**own.files, "all_chargers.csv": as_csv(schedule.day.chargers)}
+        parts.append(replace(own, files=files | new if folder == output else files))
+    outputs.write(*parts, inputs=_inputs(options, options.days))
     print(choice, choice.chargers.to_string(index=False) * bool(len(choice.chargers)), sep="\n")
     for schedule, folder in zip(choice.schedules, folders, strict=True):
         _report(schedule, folder)

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 
-from ocev.model.outputs import results
-from ocev.model.table_files import as_table
-from ocev.support.files import as_path, replacing
+from ocev.plots.saving import as_png
+from ocev.support.files import as_path
+from ocev.tables import outputs
+from ocev.tables.reading import as_table
 from ocev_fleet.common.tables import REQUIRED
 from ocev_fleet.plots.power import site_load
 from ocev_fleet.power.planner import plan_power
@@ -21,6 +22,7 @@ from ocev_fleet.power.stays import find_tables
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
+    """Share a site's power among standing vehicles."""
     add = parser.add_argument
     add("stays", metavar="STAYS", help="a table, or a folder or workbook with sites and tariffs")
     add("--output", metavar="DIR", help="gets the tables and a chart")
@@ -41,16 +43,14 @@ def given_tables(options: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-def store(power: Power, output: Path, inputs: Collection[str | None] = ()) -> None:
-    with results(output, "power", inputs=inputs):
-        power.write(output)
-        save(site_load(power), output / "power.png")
+def with_chart(power: Power, folder: Path) -> outputs.Output:
+    own = power.as_output(folder)
+    return replace(own, files={**own.files, "power.png": picture(site_load(power))})
 
 
-def save(figure: Figure, path: Path) -> None:
-    with replacing(path) as scratch:
-        figure.savefig(scratch, dpi=120, metadata={"Software": None})
+def picture(figure: Figure) -> bytes:
     plt.close(figure)
+    return as_png(figure)
 
 
 def tell_of_shortfall(power: Power) -> None:
@@ -67,7 +67,8 @@ def _run(options: argparse.Namespace) -> int:
     power = plan_power(**find_tables(options.stays, options.encoding) | given_tables(options))
     print(power)
     if options.output:
-        store(power, as_path(options.output), [options.stays, options.sites, options.tariffs])
+        inputs = list(filter(None, [options.stays, options.sites, options.tariffs]))
+        outputs.write(with_chart(power, as_path(options.output)), inputs=inputs)
         print(f"The draws and a chart of the load are in {options.output}.")
     tell_of_shortfall(power)
     return 0

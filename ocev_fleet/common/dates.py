@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from ocev.errors import warn
-from ocev.model.table import Table, label
+from ocev.tables.table import Table, label
+from ocev_fleet.common.columns import some_rows
 from ocev_fleet.common.times import DAY, MAX_DAYS, Either, parse
 
 _FORMS = "Write it as 7:05, 07:05:30, 7:05 AM, 25:10 or 2030-05-01T07:05."
@@ -199,7 +200,7 @@ def _cells(table: Table, columns: Sequence[str], name: str, notes: list[str]) ->
     bare = {}
     for column, parsed in cells.items():
         if rows := [row for row, value in enumerate(parsed) if value is Ellipsis]:
-            bare[column] = rows, table.only(rows).numbers(column)
+            bare[column] = rows, some_rows(table, rows).numbers(column)
     unit = _unit_of_bare_numbers(table, bare, name, notes)
     for column, (rows, values) in bare.items():
         for row, value in zip(rows, values, strict=True):

@@ -3,34 +3,56 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ocev.model.bundle import Bundle
-from ocev.support.files import write_csv, write_text
+from ocev.support.files import as_csv
+from ocev.tables.bundle import Bundle
+from ocev.tables.outputs import Output, in_the_way
 from ocev_fleet.common import times
 
+# With one of these tables a folder is a day, a timetable or a feed, whose trips are its own.
+_OF_INPUTS = ("vehicle_types", "stop_times")
 
-def write_tables(
-    source: Any, bundle: Bundle, clocks: Mapping[str, Sequence[str]], folder: Path
+
+def with_trips(
+    folder: Path, kind: str, files: dict[str, bytes], outdates: Sequence[str] = ()
+) -> Output:
+    """Tables among which is a trips.csv. They go into no folder that has trips of its own."""
+    tables = [Path(name).stem for name in files if name.endswith(".csv")]
+    return Output(folder, kind, files, outdates, reserves=[*tables, *_OF_INPUTS])
+
+
+def require_room(
+    folder: Path, kind: str, tables: Iterable[str], inputs: list[str], outdates: Sequence[str] = ()
 ) -> None:
+    """Refuse a folder before the work is done, if these tables could not be written to it."""
+    files = {f"{name}.csv": b"" for name in tables}
+    in_the_way(with_trips(folder, kind, files, outdates), inputs)
+
+
+def table_files(
+    source: Any, bundle: Bundle, clocks: Mapping[str, Sequence[str]], folder: Path
+) -> dict[str, bytes]:
     """The tables of a day or a timetable. `clocks` names, by table, the columns that are times.
 
-    An empty table is written only if it is needed, or if its file would otherwise be stale.
+    An empty table gets a file only if it is needed, or if its file would otherwise be stale.
     """
+    files = {}
     for name in bundle.tables:
-        frame, path = getattr(source, name), folder / f"{name}.csv"
+        frame = getattr(source, name)
         for column in clocks.get(name, ()):
             frame[column] = [times.clock(minutes, exact=True) for minutes in frame[column]]
-        if len(frame) or name in bundle.needed or path.exists():
-            write_csv(frame, path)
+        if len(frame) or name in bundle.needed or (folder / f"{name}.csv").exists():
+            files[f"{name}.csv"] = as_csv(frame)
+    return files
 
 
-def write_settings(path: Path, version: int, numbers: dict[str, Any]) -> None:
-    """As TOML, after the `format` that they are in."""
+def as_toml(version: int, numbers: dict[str, Any]) -> bytes:
+    """Settings, after the `format` that they are in."""
     settings = {"format": version} | numbers
-    write_text(path, "".join(f"{name} = {_toml(value)}\n" for name, value in settings.items()))
+    return "".join(f"{name} = {_toml(value)}\n" for name, value in settings.items()).encode()
 
 
 def _toml(value: Any) -> str:

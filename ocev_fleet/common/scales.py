@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ocev.errors import warn
-from ocev.model.table import Table
+from ocev.tables.table import Table
+from ocev_fleet.common.columns import is_read
 
 MAX_KW = 1500  # of one plug
 _KEPT = "It was read as it stands."
@@ -28,7 +29,7 @@ _SMALL = {
 def warn_of_scales(table: Table, notes: list[str]) -> None:
     """They are read as they stand: a user may mean them, and a stored table must not change."""
     for column in _MOST:
-        if table.is_read(column):
+        if is_read(table, column):
             values, (most, unit) = table.numbers(column), _MOST[column]
             highest = values[np.isfinite(values)].max(initial=0)
             said = f"{table.name}, column {table.spelt.get(column, column)!r}: {highest:,.10g}"

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ocev.errors import ScenarioError, closest, listed, warn
 from ocev.model.schema import LARGEST, Column, read_column
-from ocev.model.table import Required, Table, folded
+from ocev.tables.table import Required, Table, folded
 from ocev_fleet.common.dates import Dates
 from ocev_fleet.common.scales import MAX_KW
 from ocev_fleet.common.tables import NAME, as_optional_table, finish, warn_of_twins

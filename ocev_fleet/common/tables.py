@@ -14,8 +14,9 @@ import pandas as pd
 
 from ocev.errors import DataWarning, ScenarioError, listed, warn
 from ocev.model.schema import Column, misspelling, read_column
-from ocev.model.table import TOTALS, Hint, Required, Table, all_whole, folded, heading
-from ocev.model.table_files import as_table
+from ocev.tables.reading import as_table
+from ocev.tables.table import Hint, Required, Table, all_whole, folded, heading
+from ocev_fleet.common.columns import TOTALS, is_read, unread_columns, warn_unread
 from ocev_fleet.common.scales import warn_of_scales
 
 REQUIRED: dict[str, Required] = {
@@ -42,18 +43,18 @@ def typed(labels: np.ndarray) -> Any:
 def finish(table: Table, optional: list[str], notes: list[str]) -> None:
     """Refuse a column that looks like a misspelt one, and mention any other that was not read."""
     absent = [column for column in optional if column not in table]
-    for column in table.unread():
+    for column in unread_columns(table):
         bare = [name for name in absent if column.lower() == name.rpartition("_")[0]]
         if meant := (bare[0] if bare else misspelling(column.lower(), absent)):
             raise ScenarioError(
                 f"{table.name}, {table.header}, column {column!r}: did you mean {meant!r}? "
                 "Correct it, or give the column a name less like it."
             )
-    table.warn_unread(notes)
+    warn_unread(table, notes)
     warn_of_scales(table, notes)
     if len(table) > 1 and any(heading(cell) in TOTALS for cell in table.frame.iloc[-1, :1]):
         warn(f"{table.name}: row {table.rows[-1]} looks like totals, but was read as a row.", notes)
-    for column in filter(table.is_read, _NAMING):
+    for column in (name for name in _NAMING if is_read(table, name)):
         warn_of_twins(table, column, notes)
 
 

@@ -9,7 +9,7 @@ import re
 from typing import Any, NamedTuple
 
 from ocev.errors import ScenarioError
-from ocev.model.table import label
+from ocev.tables.table import label
 
 DAY = 1440.0
 MAX_DAYS = 14

@@ -7,7 +7,7 @@ import threading
 
 import numpy as np
 
-from ocev.support.threads import Crew
+from ocev.support import machine
 from ocev_fleet.common.kernels.records import TINY
 from ocev_fleet.common.times import clock
 from ocev_fleet.day.bookings import Bookings
@@ -82,8 +82,8 @@ class Relaxation:
             least = self._least(number, plans["served"][number], detour, True)
             bounds[number] = max(bounds[number], least if earned else min(least, costs[number]))
 
-        with Crew() as crew:
-            crew.run(tighten, np.flatnonzero(costs > bounds * (1 + 1e-6) + 1e-6))
+        with machine.pool() as pool:
+            list(pool.map(tighten, np.flatnonzero(costs > bounds * (1 + 1e-6) + 1e-6)))
         return float(bounds.sum() - earned)
 
     def _most_earned(self) -> float:

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import warnings
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ocev.errors import ScenarioError, warn
 from ocev.model import schema
-from ocev.model.bundle import Bundle
-from ocev.model.frozen import Frozen, table_copy
-from ocev.model.outputs import results
-from ocev.support.files import PathLike
+from ocev.support.files import PathLike, as_path
 from ocev.support.summary import Summarised
+from ocev.tables import outputs
+from ocev.tables.bundle import Bundle
+from ocev.tables.frozen import Frozen, table_copy
 from ocev_fleet.common import tables as shared
 from ocev_fleet.common import times
 from ocev_fleet.common.dates import Dates
-from ocev_fleet.common.folders import write_settings, write_tables
+from ocev_fleet.common.folders import as_toml, table_files, with_trips
 from ocev_fleet.common.supply import TIMES, SupplyTables, dated_again, warn_of_free
 from ocev_fleet.common.tables import already_told
 from ocev_fleet.day import tables
@@ -45,7 +46,7 @@ class Day(Frozen, Summarised):
     network
         From `read_network`.
     trips, chargers, vehicle_types, curves, sites, tariffs
-        DataFrames or paths, with the columns that docs/fleet/day.md lists. `chargers` may also be
+        DataFrames or paths, with the columns that docs/day.md lists. `chargers` may also be
         what `read_chargers` returns. The day's own copies have nodes for places, and minutes.
     minute_value
         What a vehicle's minute is worth, in the tariffs' money.
@@ -133,12 +134,13 @@ class Day(Frozen, Summarised):
 
     def write(self, folder: PathLike) -> None:
         """Write day.toml and one CSV per table, for `read_day`. The network is not written."""
-        with results(folder, "day") as folder:
-            write_tables(self, _DAY, _TIMES, folder)
-            settings = {
-                name: getattr(self, name) for name in SETTINGS if getattr(self, name) is not None
-            }
-            write_settings(folder / "day.toml", FORMAT if self.unstaffed else 1, settings)
+        outputs.write(self.as_output(as_path(folder)))
+
+    def as_output(self, folder: Path) -> outputs.Output:
+        """What `write` puts into a folder."""
+        files = table_files(self, _DAY, _TIMES, folder)
+        settings = {name: value for name in SETTINGS if (value := getattr(self, name)) is not None}
+        return with_trips(folder, "day", files | {"day.toml": as_toml(FORMAT, settings)})
 
     def _facts(self) -> dict[str, str]:
         trips, chargers = self._tables["trips"], self._tables["chargers"]
@@ -154,7 +156,7 @@ class Day(Frozen, Summarised):
 def read_day(path: PathLike, network: Network, *, encoding: str | None = None) -> Day:
     """Read a day from a folder of tables, or from an .xlsx workbook with a sheet per table.
 
-    `encoding` names the code page of files that are not Unicode; the default is Windows-1252.
+    `encoding` names the code page of files that are not Unicode. By default it is guessed.
     """
     found, settings, _ = _DAY.read(path, encoding)
     arguments: dict[str, Any] = found | settings

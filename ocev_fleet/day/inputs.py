@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from ocev.errors import ScenarioError
-from ocev.support.files import shipped
 from ocev_fleet.day.day import Day, read_day, with_chargers
 from ocev_fleet.places.chargers import read_chargers
 from ocev_fleet.places.formats.detect import read_network
 
-MADE_UP = shipped("data") / "made_up_day"
+MADE_UP = Path(__file__).parents[1] / "data" / "made_up_day"
 
 
 def read_days(

@@ -15,7 +15,6 @@ import pandas as pd
 
 from ocev.model import positions
 from ocev.support import machine
-from ocev.support.threads import Crew
 from ocev_fleet.day.kernels import heap, paths
 from ocev_fleet.day.kernels.records import VARIANTS
 from ocev_fleet.places.network import Network
@@ -58,8 +57,8 @@ class Legs:
                 table[row, :, variant, 0] = found["minutes"][nodes]
                 table[row, :, variant, 1] = found["km"][nodes]
 
-        with Crew() as crew:
-            crew.run(fill, range(len(roots)))
+        with machine.pool() as pool:
+            list(pool.map(fill, range(len(roots))))
         return table
 
     def between(self, starts: np.ndarray, ends: np.ndarray, variant: int) -> np.ndarray:
@@ -70,8 +69,8 @@ class Legs:
             found = self._search(False, variant, starts[pairs[0]], ends[pairs])
             table[pairs, 0], table[pairs, 1] = (found[n][ends[pairs]] for n in ("minutes", "km"))
 
-        with Crew() as crew:
-            crew.run(fill, pd.Series(starts).groupby(starts).indices.values())
+        with machine.pool() as pool:
+            list(pool.map(fill, pd.Series(starts).groupby(starts).indices.values()))
         return table
 
     def links_of(self, legs: Iterable[Leg]) -> dict[Leg, np.ndarray]:
@@ -88,8 +87,8 @@ class Legs:
                 rows = self._local.rows[: paths.trace(reached, root, node, self._local.rows)]
                 found[*search, node] = rows.copy() if backward else rows[::-1].copy()
 
-        with Crew() as crew:
-            crew.run(trace, by_search)
+        with machine.pool() as pool:
+            list(pool.map(trace, by_search))
         return found
 
     def _search(self, backward: bool, variant: int, root: int, wanted: np.ndarray) -> np.ndarray:

@@ -51,7 +51,7 @@ def plan_day(
     """
     seed, effort = schema.whole("seed", seed), schema.number("effort", effort)
     with Progress(progress, "Finding the ways between the chargers") as status:
-        return plan(require_day(day), seed, effort, status.update)
+        return plan(require_day(day), seed, effort, status.say)
 
 
 def plan(day: Day, seed: int, effort: float, report: Report) -> Schedule:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,13 @@ import pandas as pd
 
 from ocev.errors import ScenarioError, warn
 from ocev.model import positions
-from ocev.model.bundle import Bundle
-from ocev.model.outputs import results
 from ocev.model.schema import LARGEST, Column, read_column
-from ocev.model.table import Table
-from ocev.support.files import PathLike, write_csv, write_text
+from ocev.support.files import PathLike, as_csv, as_path
 from ocev.support.summary import Summarised, amount
-from ocev_fleet.common.folders import write_settings
+from ocev.tables import outputs
+from ocev.tables.bundle import Bundle
+from ocev.tables.table import Table
+from ocev_fleet.common.folders import as_toml, with_trips
 from ocev_fleet.day.day import Day
 from ocev_fleet.places import crs, geometry
 
@@ -91,12 +92,16 @@ class Schedule(Summarised):
 
     def write(self, folder: PathLike) -> None:
         """Write a CSV for each table, the figures as schedule.toml, and routes.geojson."""
-        with results(folder, "schedule", outdates=COMPANIONS) as folder:
-            for name in ("routes", "draws", "stops", "trips"):
-                write_csv(getattr(self, name), folder / f"{name}.csv")
-            write_text(folder / "routes.geojson", json.dumps(self._geojson()))
-            figures = {name: float(getattr(self, name)) for name in _FIGURES}
-            write_settings(folder / "schedule.toml", FORMAT, figures)
+        outputs.write(self.as_output(as_path(folder)))
+
+    def as_output(self, folder: Path) -> outputs.Output:
+        """What `write` puts into a folder."""
+        tables = "routes", "draws", "stops", "trips"
+        files = {f"{name}.csv": as_csv(getattr(self, name)) for name in tables}
+        files["routes.geojson"] = json.dumps(self._geojson()).encode()
+        figures = {name: float(getattr(self, name)) for name in _FIGURES}
+        files["schedule.toml"] = as_toml(FORMAT, figures)
+        return with_trips(folder, "schedule", files, outdates=COMPANIONS)
 
     def _geojson(self) -> dict[str, Any]:
         """A line for each trip that is driven, in longitude and latitude if those can be had."""

@@ -7,8 +7,9 @@ import pandas as pd
 
 from ocev.errors import ScenarioError, warn
 from ocev.model.schema import Column, read_column
-from ocev.model.table import Required, Table
+from ocev.tables.table import Required, Table
 from ocev_fleet.common import tables, times
+from ocev_fleet.common.columns import skip
 from ocev_fleet.common.dates import Dates
 from ocev_fleet.common.tables import NAME, POSITIVE, finish, reference, shared_columns, typed
 from ocev_fleet.common.times import DAY, MAX_DAYS
@@ -37,7 +38,7 @@ def chargers(
             **shared_columns(table, known),
         }
     )
-    table.skip("distance_km", "row")  # these are read_chargers' own
+    skip(table, "distance_km", "row")  # these are read_chargers' own
     finish(table, list(known), notes)
     return frame, at
 

@@ -12,6 +12,7 @@ import pandas as pd
 from ocev.errors import ScenarioError, warn
 from ocev.model import schema
 from ocev.support.summary import Summarised
+from ocev_fleet.common.columns import skip, warn_unread
 from ocev_fleet.places import crs as systems
 from ocev_fleet.places.formats.charger_lists import ChargerList
 from ocev_fleet.places.network import Network, checked
@@ -53,7 +54,7 @@ def read_chargers(
     ----------
     source
         A file or DataFrame with longitude and latitude (or x and y, or node), `plugs` and `kw`;
-        GeoJSON points; or one of the published lists in docs/fleet/networks.md, of which the open
+        GeoJSON points; or one of the published lists in docs/networks.md, of which the open
         stations are kept.
     max_distance_km
         Chargers further than this from any node go to the result's `too_far`.
@@ -84,8 +85,8 @@ def read_chargers(
     if listing.is_plain:
         for column in (column for column in _CARRIED if column in table):
             found[column] = table.labels(column)[rows]
-        table.skip("node", "distance_km", "row")
-        table.warn_unread(notes)
+        skip(table, "node", "distance_km", "row")
+        warn_unread(table, notes)
     else:
         notes.append("Of this list, only places, plugs, power, status and access were read.")
 

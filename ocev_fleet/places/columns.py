@@ -9,7 +9,8 @@ from scipy import spatial
 
 from ocev.errors import warn
 from ocev.model.schema import LARGEST, Column, read_column
-from ocev.model.table import Table
+from ocev.tables.table import Table
+from ocev_fleet.common.columns import first_column, skip, some_rows
 from ocev_fleet.places import crs
 from ocev_fleet.places.network import Network
 from ocev_fleet.places.snapping import in_km, in_system_of, snap
@@ -51,17 +52,19 @@ def locate(table: Table, column: str, network: Network, notes: list[str]) -> Pla
     """Node ids, from the column itself, or else from coordinates such as `origin_lon`."""
     ids, named = network.nodes["node"].to_numpy(), table.labels(column) != ""
     prefix = "" if column == "node" else column + "_"
-    pairs = [[table.find(*(prefix + name for name in axis)) for axis in axes] for axes in _AXES]
+    pairs = [
+        [first_column(table, *(prefix + name for name in axis)) for axis in axes] for axes in _AXES
+    ]
     given = [(pair, system) for pair, system in zip(pairs, (crs.DEGREES, None), strict=True)]
     given = [(pair, system) for pair, system in given if None not in pair]
-    table.skip(*(name for pair in pairs for name in pair if name))
+    skip(table, *(name for pair in pairs for name in pair if name))
     own = network.nodes[["x", "y"]].to_numpy(float)
     if named.all() or not given:
         rows = node_rows(network, table, column)
         return Places(ids[rows], in_km(network, own[rows]), np.zeros(len(table), bool))
     (x, y), system = given[0]
     assert x and y
-    rest = table.only(np.flatnonzero(~named).tolist())
+    rest = some_rows(table, np.flatnonzero(~named).tolist())
     xy = np.column_stack([read_column(rest, c, Column("real", least=-LARGEST)) for c in (x, y)])
     nodes, km, xy = snap(xy, system, network, table.name, notes)
     if (km > MAX_SNAP_KM).any():

@@ -12,9 +12,10 @@ from scipy.sparse import csgraph
 from ocev.errors import ScenarioError
 from ocev.model import positions
 from ocev.model.schema import LARGEST, Column, read_column
-from ocev.model.table import heading
-from ocev.model.table_files import as_table
 from ocev.support.summary import Summarised
+from ocev.tables.reading import as_table
+from ocev.tables.table import heading
+from ocev_fleet.common.columns import warn_unread
 
 _COORDINATE = Column("real", np.nan, least=-LARGEST)
 _NODE_COLUMNS = {"x": _COORDINATE, "y": _COORDINATE, "through": Column("flag", True)}
@@ -88,7 +89,7 @@ def checked(network: Network, notes: list[str] | None = None) -> Network:
     for name, spec in _LINK_COLUMNS.items():
         if name in links or name == "capacity_per_hour":
             roads[name] = read_column(links, name, spec)
-    links.warn_unread(notes)
+    warn_unread(links, notes)
     other = nodes.frame.drop(columns=[c for c in nodes.frame if heading(c) in ("node", *places)])
     kept = pd.DataFrame({"node": names, **places}).join(other.reset_index(drop=True))
     return replace(network, nodes=kept, links=pd.DataFrame(roads))

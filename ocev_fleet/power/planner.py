@@ -34,7 +34,7 @@ def plan_power(stays: Any, sites: Any = None, tariffs: Any = None) -> Power:
         `Blocks`, whose buses must be full again when they leave tomorrow. Their stops during the
         day then count too, at every site.
     sites, tariffs
-        As for a day; see docs/fleet/power.md. For `Blocks`, they replace the timetable's own.
+        As for a day; see docs/power.md. For `Blocks`, they replace the timetable's own.
     """
     demand = read_demand(stays, sites, tariffs)
     start = round(demand.stays["arrive"].min(), _GRAIN) if len(demand.stays) else 0.0

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ocev.errors import listed
-from ocev.model.outputs import results
-from ocev.support.files import PathLike, write_csv
+from ocev.support.files import PathLike, as_csv, as_path
 from ocev.support.summary import Summarised, amount
+from ocev.tables import outputs
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -80,9 +81,13 @@ class Power(Summarised):
 
     def write(self, folder: PathLike) -> None:
         """Write power_draw.csv, power_load.csv, power_short.csv and power_sites.csv."""
-        with results(folder, "power", outdates=["power.png"]) as folder:
-            for name in ("draw", "load", "short", "sites"):
-                write_csv(getattr(self, name), folder / f"power_{name}.csv")
+        outputs.write(self.as_output(as_path(folder)))
+
+    def as_output(self, folder: Path) -> outputs.Output:
+        """What `write` puts into a folder."""
+        tables = "draw", "load", "short", "sites"
+        files = {f"power_{name}.csv": as_csv(getattr(self, name)) for name in tables}
+        return outputs.Output(folder, "power", files, outdates=["power.png"])
 
     def _facts(self) -> dict[str, str]:
         plain, sites = self.on_arrival, self.sites

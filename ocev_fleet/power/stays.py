@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ocev.errors import ScenarioError, warn
-from ocev.model import workbook
-from ocev.model.bundle import Bundle
 from ocev.model.schema import Column, read_column
-from ocev.model.table import Required, Table, heading
-from ocev.model.table_files import as_table
 from ocev.support import sizes
 from ocev.support.files import PathLike, as_path
+from ocev.tables import workbook
+from ocev.tables.bundle import Bundle
+from ocev.tables.reading import as_table
+from ocev.tables.table import Required, Table, heading
 from ocev_fleet.common import tables
 from ocev_fleet.common.dates import Dates
 from ocev_fleet.common.supply import TIMES, SupplyTables

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ocev.errors import ScenarioError, warn
 from ocev.model import positions
-from ocev.support.files import PathLike, write_csv, write_text
+from ocev.support.files import PathLike, as_csv, write_file
 from ocev.transport.solution import Solution
 from ocev_fleet.places import geometry
 
@@ -33,7 +33,8 @@ def write_flows(solution: Solution, path: PathLike) -> None:
         "station": pd.DataFrame({"from": stations, "to": stations}),
     }
     if suffix == ".csv":
-        write_csv(pd.concat([_rows(solution, kind, table) for kind, table in ends.items()]), path)
+        rows = pd.concat([_rows(solution, kind, table) for kind, table in ends.items()])
+        write_file(path, as_csv(rows))
         return
     nodes = scenario.nodes
     xy = nodes[["x", "y"]].to_numpy()
@@ -62,7 +63,7 @@ def write_flows(solution: Solution, path: PathLike) -> None:
                     "properties": {"kind": kind, "row": row, **named, **figures},
                 }
             )
-    write_text(path, json.dumps({"type": "FeatureCollection", "features": features}))
+    write_file(path, json.dumps({"type": "FeatureCollection", "features": features}).encode())
 
 
 def _rows(solution: Solution, kind: str, ends: pd.DataFrame) -> pd.DataFrame:

@@ -12,9 +12,10 @@ import pandas as pd
 from ocev.errors import ScenarioError
 from ocev.model import schema
 from ocev.model.scenario import round_in_total
-from ocev.model.table import label
-from ocev.model.table_files import as_table
 from ocev.support.files import as_path
+from ocev.tables.reading import as_table
+from ocev.tables.table import label
+from ocev_fleet.common.columns import skip, warn_unread
 from ocev_fleet.common.scales import warn_of_scales
 from ocev_fleet.places.chargers import Chargers, read_chargers
 from ocev_fleet.places.columns import node_rows
@@ -64,7 +65,7 @@ def trips(
     vehicles = fleet_share * vehicles_of(table, notes)
     if not vehicles.any():
         raise ScenarioError(f"{table.name} has no volume above 0.")
-    table.warn_unread(notes)
+    warn_unread(table, notes)
 
     drawn = pairs["charge"].isna()
     parts = [pairs.assign(vehicles=vehicles)[~drawn]]
@@ -104,7 +105,7 @@ def plugs(network: Network, chargers: Any, kw: float, notes: list[str]) -> pd.Da
         "kw": schema.read_column(table, "kw", schema.Column("real", kw, least=1e-6)),
         "plugs": schema.read_column(table, "plugs", schema.Column("real")),
     }
-    table.skip("distance_km", "x", "y", "row")  # these are read_chargers' own
-    table.warn_unread(notes)
+    skip(table, "distance_km", "x", "y", "row")  # these are read_chargers' own
+    warn_unread(table, notes)
     warn_of_scales(table, notes)
     return pd.DataFrame(columns).groupby(["node", "kw"], as_index=False).sum()

@@ -11,9 +11,9 @@ import pandas as pd
 
 from ocev.errors import ScenarioError
 from ocev.model.schema import Column, read_column
-from ocev.model.table import Table
-from ocev.model.table_files import as_table, find_file
 from ocev.support.files import as_path
+from ocev.tables.reading import as_table, find_file
+from ocev.tables.table import Table
 from ocev_fleet.common import tables
 from ocev_fleet.common.supply import warn_of_free
 from ocev_fleet.day.day import Day

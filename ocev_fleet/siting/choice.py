@@ -19,9 +19,9 @@ import pandas as pd
 
 from ocev.errors import ScenarioError
 from ocev.model import schema
+from ocev.support import machine
 from ocev.support.progress import Progress
 from ocev.support.summary import Summarised, amount
-from ocev.support.threads import Crew
 from ocev_fleet.day import planner
 from ocev_fleet.day.checker import check_day
 from ocev_fleet.day.day import Day, with_chargers
@@ -107,10 +107,8 @@ def site_chargers(
     offer = Candidates(table, schema.number("budget", budget), vehicles)
     with Progress(progress, "Finding the ways between the candidates") as status:
         trials = [Trial(own, offer) for own in days]
-        layout = (
-            _choose(trials, seed, effort, status.update) if offer.most.any() else offer.nothing()
-        )
-        layout, schedules = _plan(trials, layout, seed, effort, status.update)
+        layout = _choose(trials, seed, effort, status.say) if offer.most.any() else offer.nothing()
+        layout, schedules = _plan(trials, layout, seed, effort, status.say)
     return Choice(
         offer.built(layout), min(offer.cost(layout), offer.stated), offer.stated, schedules
     )
@@ -138,8 +136,8 @@ def _choose(trials: list[Trial], seed: int, effort: float, report: planner.Repor
         cost = round(sum(own.cost for own in planned), 2)
         return sum(own.dropped for own in planned), cost, offer.cost(needed)
 
-    with Crew() as crew:
-        ranks = crew.run(plan, finalists)
+    with machine.pool() as pool:
+        ranks = list(pool.map(plan, finalists))
     return finalists[ranks.index(min(ranks))]
 
 

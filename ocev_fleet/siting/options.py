@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ocev.support.threads import Crew
+from ocev.support import machine
 from ocev_fleet.day.bookings import Bookings
 from ocev_fleet.day.kernels.records import MINUTES
 from ocev_fleet.siting.trial import Trial
@@ -30,8 +30,8 @@ class ChargingOptions:
         driving = trial.setting.direct[:, 0, MINUTES]
         driving = np.bincount(trial.setting.owner, np.nan_to_num(driving, posinf=0))
         self.penalty = 1000 + 3 * float(driving.max(initial=0))
-        with Crew() as crew:
-            found = crew.run(lambda layout: self._read(trial.alone(layout)), layouts)
+        with machine.pool() as pool:
+            found = list(pool.map(lambda layout: self._read(trial.alone(layout)), layouts))
         costs, marks = (np.array([own[part] for own in found]) for part in (0, 1))
         kept = np.zeros(costs.shape, bool)
         kept[0] = True

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ocev.support.threads import Crew
+from ocev.support import machine
 from ocev_fleet.day.kernels.records import MINUTES
 from ocev_fleet.day.planner import Report
 from ocev_fleet.siting.options import ChargingOptions
@@ -38,9 +38,9 @@ class LayoutSearch:
         """Try those that are new, and return the best of them all."""
         keys = list(dict.fromkeys(tuple(layout.tolist()) for layout in layouts))
         new = [key for key in keys if key not in self.tried]
-        with Crew() as crew:
-            found = crew.run(
-                lambda key: [t.rough(np.array(key, np.int64)) for t in self.trials], new
+        with machine.pool() as pool:
+            found = list(
+                pool.map(lambda key: [t.rough(np.array(key, np.int64)) for t in self.trials], new)
             )
         self.tried |= zip(new, found, strict=True)
         self._work += sum(outcome.work for by_day in found for outcome in by_day)

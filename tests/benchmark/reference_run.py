@@ -1,6 +1,6 @@
 """`make algorithm-1`: the paper's algorithm as printed, to the end on the fitted grid.
 
-It writes the history against which the tests hold the fast Algorithm 1 of notebook 10.
+It writes the history against which the tests hold the fast Algorithm 1 of notebook 07.
 """
 
 from pathlib import Path

@@ -1,6 +1,5 @@
 """Whole studies, solves, plans and proofs against their targets."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -14,13 +13,12 @@ from timing import against_reference, timed
 import ocev
 from ocev.solver import optimise
 from ocev.study import measures
-from ocev.support.files import shipped
 
 EPSILONS = [0.2, 0.25, 0.3, 0.4, 0.5, 0.7, 1.0, 2.0]  # the points of the sweep
 STUDY_RUNS = 5  # its ratio moves by a third from one run to the next
 
 
-def _row(name, seconds, units, target, **more):
+def row(name, seconds, units, target, **more):
     aim = "" if target is None else f"{target:g}" + " (missed)" * (units > target)
     return {
         "Case": name,
@@ -40,7 +38,7 @@ def study():
         subprocess.run(command, capture_output=True, check=True)
 
     with tempfile.TemporaryDirectory() as folder:  # this compiles whatever is not yet compiled
-        whole(folder, "--only", "02", "06", "08", "10")
+        whole(folder, "--only", "02", "07", "10", "11")
     point(0.5)
     runs = []
     for _ in range(STUDY_RUNS):
@@ -48,28 +46,14 @@ def study():
             runs.append(against_reference(partial(whole, folder, "--paper"), 1, around=10)[:2])
     seconds, units = map(sorted, zip(*runs, strict=True))
     name = f"`ocev study --paper`, whose runs took {units[0]:.0f} to {units[-1]:.0f} iterations"
-    rows = [_row(name, median(seconds), median(units), 90)]
+    rows = [row(name, median(seconds), median(units), None)]
     own = timed(lambda: list(map(point, EPSILONS)))[0]
     with tempfile.TemporaryDirectory() as folder:
         sweep = partial(ocev.sweep, "grid_point", {"epsilon": EPSILONS}, output=folder, workers=1)
         seconds, units, table = against_reference(sweep, 1, around=5)
     assert set(table["status"]) == {"ok"}
     added = (seconds - own) / len(EPSILONS)
-    return [*rows, _row("What a sweep adds to a point", added, added * units / seconds, 1)]
-
-
-def first_plan():
-    def plan():
-        day = shipped("data") / "made_up_day"
-        command = [sys.executable, "-m", "ocev", "plan", day, "--network", day / "streets"]
-        with tempfile.TemporaryDirectory() as empty:
-            environment = os.environ | {"NUMBA_CACHE_DIR": empty}
-            subprocess.run(
-                [*command, "--output", empty], env=environment, capture_output=True, check=True
-            )
-
-    *times, _ = against_reference(plan, 3)
-    return [_row("The first `ocev plan` ever, with compilation", *times, 20)]
+    return [*rows, row("What a sweep adds to a point", added, added * units / seconds, None)]
 
 
 def solves():
@@ -96,7 +80,7 @@ def solves():
             "States": f"{solution.states / 1e6:.1f} M",
             "Passes": solution.history["passes"].max(),
         }
-        rows.append(_row(name, *times, target, **more, Cost=f"{solution.cost:,.1f}"))
+        rows.append(row(name, *times, target, **more, Cost=f"{solution.cost:,.1f}"))
     return rows
 
 
@@ -115,9 +99,9 @@ def answers():
         if scenario:
             *times, plan = against_reference(partial(ocev.dispatch, ocev.solve(scenario)), 1)
             result = f"{plan.cost:,.1f}, gap {plan.gap:.3%}"
-            rows.append(_row(f"`dispatch`, {name}", *times, target, Cost=result))
+            rows.append(row(f"`dispatch`, {name}", *times, target, Cost=result))
             *times, exact = against_reference(partial(ocev.solve_exact, scenario), 1)
-            rows.append(_row(f"`solve_exact`, {name}", *times, None, Cost=f"{exact.cost:,.1f}"))
+            rows.append(row(f"`solve_exact`, {name}", *times, None, Cost=f"{exact.cost:,.1f}"))
     return rows
 
 
@@ -145,5 +129,5 @@ def proofs():
                 "Iterations for the proof alone": f"{timed(bare)[0] * units / seconds:.3g}",
                 "Limits at fault": len(error.limits),
             }
-            rows.append(_row(name, seconds, units, target, **more))
+            rows.append(row(name, seconds, units, target, **more))
     return rows

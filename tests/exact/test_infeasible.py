@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tiny
+from fixtures import first_guess
 
 import ocev
 from ocev.exact.proofs import Prover
@@ -55,10 +56,10 @@ def test_an_impossible_trip_says_why(scenario, reason, words):
 
 
 def test_the_horizon_named_is_the_shortest_that_does():
-    needs = int(failure(ocev.paper_grid(horizon=50)).trips["needs"].max())
+    needs = int(failure(first_guess(horizon=50)).trips["needs"].max())
     unlimited = {"road_capacity": 500, "station_capacity": 500}
-    assert ocev.solve(ocev.paper_grid(horizon=needs, **unlimited)).converged
-    assert failure(ocev.paper_grid(horizon=needs - 1, **unlimited)).why == "trip"
+    assert ocev.solve(first_guess(horizon=needs, **unlimited)).converged
+    assert failure(first_guess(horizon=needs - 1, **unlimited)).why == "trip"
 
 
 def one_road(capacity):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tiny
-from conftest import ROOT
+from fixtures import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 

@@ -1,10 +1,8 @@
 """The paper's grid with other stations, another fleet and other costs."""
 
-import shutil
-
 import pandas as pd
 import pytest
-from conftest import ROOT
+from fixtures import ROOT
 
 import ocev
 from ocev.study import measures
@@ -14,35 +12,31 @@ OWN = {"origin_row": [1], "origin_column": 2, "destination_row": 8, "destination
 OWN |= {"charge": 5, "vehicles": 2.5}
 
 
-def test_the_two_layouts():
-    assert ocev.paper_grid().stations["node"].tolist() == ["r13c9", "r8c17", "r21c21"]
-    assert ocev.paper_grid(stations="fitted").stations["node"].tolist() == [
-        "r8c8",
-        "r1c20",
-        "r17c18",
-    ]
+def test_the_grid_has_the_fitted_stations():
+    assert ocev.paper_grid().stations["node"].tolist() == ["r8c8", "r1c20", "r17c18"]
     assert ocev.paper_grid(stations="fitted", side=15).stations["node"][1] == "r1c10"
-    with pytest.raises(ocev.ScenarioError, match="'fitted', None, or"):
+    with pytest.raises(ocev.ScenarioError, match="'fitted' or"):
         ocev.paper_grid(stations="fited")
 
 
-@pytest.mark.parametrize("max_charge", [60, 45])
-def test_table_1_as_your_own_trips_is_the_default(max_charge):
+def test_table_1_as_your_own_trips_is_the_default():
     for trips in (TABLE_I, pd.read_csv(TABLE_I)):
-        grid = ocev.paper_grid(trips=trips, max_charge=max_charge)
-        assert grid == ocev.paper_grid(max_charge=max_charge)
+        assert ocev.paper_grid(trips=trips) == ocev.paper_grid()
 
 
-def test_own_trips_stand_as_they_are_and_their_charges_scale_with_the_battery():
-    assert ocev.paper_grid(side=8, trips=OWN).trips.iloc[0, :4].tolist() == ["r1c2", "r8c7", 5, 2.5]
-    assert ocev.paper_grid(side=8, trips=OWN, max_charge=32).trips["charge"][0] == 10
+@pytest.mark.parametrize("size", [{"side": 8}, {"max_charge": 5}, {"side": 9, "max_charge": 100}])
+def test_own_trips_stand_as_they_are(size):
+    given = {"earliest": 3, "latest": 16, "reserve": 2, "depot": "north"}
+    trip = ocev.paper_grid(trips=OWN | given, **size).trips.iloc[0]
+    assert trip.tolist() == ["r1c2", "r8c7", 5, 2.5, *given.values()]
 
 
 @pytest.mark.parametrize(
     ("changed", "words"),
     [
         ({"origin_row": [9]}, "origin_row.*outside the grid"),
-        ({"charge": 17}, "above 16"),
+        ({"charge": 17}, "above max_charge, which is 16"),
+        ({"reserv": 2}, "did you mean 'reserve'"),
         ({"charge": 1.5}, "whole"),
         ({"vehicles": 0}, "no vehicles"),
     ],
@@ -61,7 +55,6 @@ def test_each_of_the_three_costs_is_paid():
 
 def test_an_edited_table_1_is_noticed(tmp_path, monkeypatch):
     assert measures.has_table_1()
-    shutil.copy(ROOT / "data/paper_stations.csv", tmp_path)
     pd.read_csv(TABLE_I).assign(charge=50).to_csv(tmp_path / TABLE_I.name, sep=";", index=False)
-    monkeypatch.setattr("ocev.model.examples.shipped", lambda folder: tmp_path)
+    monkeypatch.setattr("ocev.examples.shipped", lambda folder: tmp_path)
     assert set(ocev.paper_grid().trips["charge"]) == {50} and not measures.has_table_1()

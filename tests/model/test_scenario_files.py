@@ -6,13 +6,13 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import tiny
-from conftest import ROOT, damage
+from fixtures import ROOT, damage
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ocev
 from ocev.model.schema import TABLES
-from ocev.model.table import label
+from ocev.tables.table import label
 
 ROADS = "from,to,capacity,cost\n007,NA,2.5,1.25\nNA,Malmö,,1000.5\nMalmö,12,3,1\n"
 TRIPS = "origin,destination,charge,vehicles\n007,12,3,1.5\n"
@@ -62,10 +62,17 @@ def test_unicode_encodings(tmp_path, encoding):
 
 
 def test_a_code_page_is_assumed_aloud_or_given(tmp_path):
-    with pytest.warns(ocev.DataWarning, match="Windows-1252"):
+    with pytest.warns(ocev.DataWarning, match="cp1252"):
         assert ocev.read_scenario(folder(tmp_path, encoding="cp1252")) == CLEAN
     folder(tmp_path, ROADS.replace("Malmö", "Łódź"), "cp1250")
     assert "Łódź" in set(ocev.read_scenario(tmp_path, encoding="cp1250").nodes["node"])
+
+
+@pytest.mark.parametrize("name", ["Genève", "Tromsø", "Århus", "°C", "L’Isle"])
+def test_one_western_name_is_not_taken_for_another_code_page(tmp_path, name):
+    with pytest.warns(ocev.DataWarning, match="cp1252"):
+        read = ocev.read_scenario(folder(tmp_path, ROADS.replace("Malmö", name), "cp1252"))
+    assert name in set(read.nodes["node"])
 
 
 @pytest.mark.parametrize(

@@ -130,7 +130,7 @@ def test_a_trip_may_spell_its_node_in_another_case():
     [
         ("A3", "#N/A", "row 3, column 'from'.*spreadsheet's error"),
         ("C2", "#DIV/0!", "row 2, column 'capacity'.*#DIV/0!"),
-        ("C2", "=1+1", "row 2, column C.*no stored value"),
+        ("C2", "=1+1", "cell C2.*never worked out"),
         ("C2", "two", "row 2, column 'capacity'.*not a number"),
     ],
 )

@@ -7,7 +7,7 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT
+from fixtures import ROOT, first_guess
 from matplotlib import pyplot as plt
 from matplotlib.collections import LineCollection, PathCollection
 
@@ -17,7 +17,7 @@ from ocev.plots import maps
 from ocev.plots.canvas import STANDING, Canvas, colour_scale
 from ocev.study import measures
 
-GRID = ocev.paper_grid(side=8, road_capacity=4)
+GRID = first_guess(side=8, road_capacity=4)
 STEPS = [4, 10, 16]
 CHECKS = {}
 
@@ -159,7 +159,7 @@ def timeline(drawn, true):
 @pytest.mark.parametrize("name", CHECKS)
 def test_a_plot_shows_its_solution_and_no_other(solution, name):
     CHECKS[name](solution, solution)
-    other = ocev.solve(ocev.paper_grid(side=8, road_capacity=4, stations=[(3, 3), (2, 4), (6, 5)]))
+    other = ocev.solve(first_guess(side=8, road_capacity=4, stations=[(3, 3), (2, 4), (6, 5)]))
     with pytest.raises(AssertionError):
         CHECKS[name](other, solution)
 
@@ -307,7 +307,7 @@ def test_a_notebooks_figure_shows_its_table(figure):
 
 def test_the_map_of_bottlenecks_has_every_binding_road_in_the_order_of_the_table():
     """Roads in a row share one price, in parts that rounding decides. The map must not vary."""
-    tight = ocev.paper_grid(road_capacity=5, station_capacity=35, stations="fitted")
+    tight = first_guess(road_capacity=5, station_capacity=35, stations="fitted")
     solution = ocev.solve(tight, 0.01)
     roads = solution.bottlenecks().query("kind == 'road'").sort_values("row")
     assert roads["saving"].min() < 1e-3 * roads["saving"].max()

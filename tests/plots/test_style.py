@@ -5,6 +5,7 @@ import re
 import matplotlib as mpl
 import numpy as np
 import pytest
+from fixtures import first_guess
 from matplotlib import pyplot as plt
 from matplotlib.text import Text
 
@@ -16,7 +17,7 @@ DRAWN = ["charge_groups", "flows", "station_load", "bottlenecks"]
 
 @pytest.fixture(scope="module")
 def solution():
-    yield ocev.solve(ocev.paper_grid(side=6, road_capacity=4))
+    yield ocev.solve(first_guess(side=6, road_capacity=4))
     plt.close("all")
 
 

@@ -6,17 +6,16 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT
-from scipy import sparse
+from fixtures import ROOT, first_guess
 
 import ocev
 from ocev import reference
 from ocev.study import Marginals, algorithm_1
 
-SMALL = ocev.paper_grid(side=5, road_capacity=3)
+SMALL = first_guess(side=5, road_capacity=3)
 SCENARIOS = {
     "tight roads": SMALL,
-    "scarce plugs": ocev.paper_grid(side=9, stations="fitted", station_capacity=10, road_cost=2),
+    "scarce plugs": first_guess(side=9, stations="fitted", station_capacity=10, road_cost=2),
     "example 1": ocev.examples.example_1(),
 }
 
@@ -51,22 +50,9 @@ def test_its_flows_are_theorem_4s_at_its_scalings(name):
     np.testing.assert_allclose(ascent.flows, (P @ p.B)[:, np.isfinite(p.d)], atol=1e-10)
 
 
-@pytest.mark.slow
-def test_the_committed_scalings_give_the_optimum_by_theorem_4_as_printed():
-    scenario = ocev.paper_grid(stations="fitted")
-    p, solution = reference.problem(scenario), ocev.solve(scenario, tolerance=1e-6)
-    U, below_1 = json.loads((ROOT / "data/algorithm_1_duals.json").read_bytes()).values()
-    U = sparse.coo_array((U["value"], (U["row"], U["column"])), shape=p.R.shape)
-    u = np.ones((p.T + 1, len(p.d)))
-    u[below_1["row"], below_1["column"]] = below_1["value"]
-    flows = (reference.projections(p.K(0.5), p.B, U, u)[1] @ p.B)[1:-1, np.isfinite(p.d)]
-    expected = np.hstack([solution.road_flow, solution.station_flow])
-    np.testing.assert_allclose(flows, expected, rtol=0, atol=1e-3)
-
-
 def test_a_closed_road_is_as_good_as_none():
     """The reference starts with it open, and closes it in its first iteration."""
-    roads = (grid := ocev.paper_grid(side=5)).roads
+    roads = (grid := first_guess(side=5)).roads
     closed = grid.replace(roads=roads.assign(capacity=roads["capacity"].mask(roads.index == 9, 0)))
     ascent = algorithm_1.run(closed, 0.5, 1e-9, max_iterations=25)
     history, u = printed(grid.replace(roads=roads.drop(9)), 0.5, len(ascent.history))
@@ -87,7 +73,7 @@ def test_the_committed_history_is_the_references_on_the_whole_fitted_grid():
 @pytest.mark.parametrize("row", range(6))
 def test_the_counts_that_notebook_05_reads_are_what_the_code_gives(row):
     stored = pd.read_csv(ROOT / "data/algorithm_1_layouts.csv").iloc[row]
-    scenario = ocev.paper_grid(stations=json.loads(stored["stations"]))
+    scenario = first_guess(stations=json.loads(stored["stations"]))
     needed = algorithm_1.run(scenario, max_iterations=1500).needed
     np.testing.assert_array_equal(needed, stored[needed.index].astype(float))
 

@@ -1,86 +1,62 @@
 """What is committed is what the code gives."""
 
-import json
-import os
-import shutil
-from pathlib import Path
+import re
 
-import pandas as pd
+import committed
 import pytest
-from committed import INPUTS, differences
-from conftest import ROOT
-from matplotlib.figure import Figure
-
-from ocev import moved
-from ocev.cli import main
-from ocev.sweeps.figures import numbers_behind
+from fixtures import ROOT
 
 
 @pytest.mark.slow
 @pytest.mark.rerun
 def test_tables_figures_and_readme_are_those_of_a_new_run(tmp_path):
-    """`make test` names the folder that nbval's run has filled. Otherwise the study runs here."""
-    run = Path(os.environ.get("OCEV_OUTPUT", tmp_path))
-    if run == tmp_path:
-        part = [] if moved.has_fleet() else ["--paper"]
-        assert main(["study", *part, "--output", str(run)]) == 0
-        for folder in ("data", "figures") if part else ():  # the applications' cannot be rerun
-            for path in (ROOT / folder).glob("*.*"):
-                if not (run / folder / path.name).exists() and path.name not in INPUTS:
-                    shutil.copy(path, run / folder)
-    assert differences(ROOT, run) == [], "If the change is meant, run `make notebooks`."
+    run = committed.new_run(tmp_path, "--paper")
+    assert committed.differences(ROOT, run) == [], "If the change is meant, run `make notebooks`."
+    assert misquoted((ROOT / "README.md").read_text("utf-8"), run) == []
 
 
-@pytest.fixture
-def copies(tmp_path):
-    """Of the checkout, and of a run that agrees with it."""
-    inputs = shutil.ignore_patterns("README.md", "paper_*", "made_up_*")
-    for folder in ("data", "figures"):
-        shutil.copytree(ROOT / folder, tmp_path / "checkout" / folder)
-        shutil.copytree(ROOT / folder, tmp_path / "run" / folder, ignore=inputs)
-    shutil.copy(ROOT / "README.md", tmp_path / "checkout")
-    return tmp_path / "checkout", tmp_path / "run"
+def quotations(run):
+    """Each of the README's results, in its words and with the run's numbers."""
+
+    grid, layouts, iterations = (committed.results(run, n) for n in ("02", "05", "07"))
+    exact = committed.results(run, "03")["exact_cost"]
+
+    def holds(beginning):
+        (count,) = (n for claim, n in layouts.items() if claim.startswith(beginning))
+        return f"| {count / layouts['feasible']:.0%} |"
+
+    vehicles = sum(grid[f"{group}_at_start"] for group in ("low", "medium", "high"))
+    spread = grid["roads_in_use"] / grid["roads_in_use_unlimited"] - 1
+    delay = grid["mean_departure"] - grid["mean_departure_unlimited"]
+    return [
+        f"sends {vehicles:.0f} vehicles",
+        f"share of {layouts['feasible']} random layouts",
+        f"{grid['low_go_straight']:.0%} do {holds('low-charge vehicles go straight')}",
+        f"about {grid['low_steps_there']:.0f} steps {holds('low-charge vehicles charge')}",
+        f"{grid['others_drive_on']:.0%} do {holds('the others continue')}",
+        f"{spread:.0%} more roads in use;",
+        f"starts {delay:.1f} steps later {holds('capacity spreads')}",
+        f"{grid['low_at_end'] / vehicles:.0%} arrive low {holds('vehicles pass')}",
+        f"about 200,000 | {iterations['states']:,} |",
+        f"1,390 | {iterations['largest']:,} to {iterations['1-norm']:,}, by the norm",
+        "| 10 h 40 min |",
+        f"hold together on {layouts['all_five']} of",
+        f"in only {grid['priced_road_steps']} pairs",
+        f"may charge up to {grid['most_charged']:,.0f}.",
+        f"ε = 0.5 misses the exact optimum by {grid['cost'] / exact - 1:.1%}",
+        f"charges {grid['levels_charged']:,.0f} levels where {grid['least_charged']:,.0f} would do",
+        f"prices; cost {grid['cost']:,.0f} ",
+        f"vehicles; cost {exact:,.0f}, proven",
+        f"The {vehicles:.0f} vehicles",
+    ]
 
 
-def test_the_readme_quotes_the_committed_results(copies):
-    assert differences(*copies) == []
-
-
-def test_edits_of_every_kind_are_each_named(copies):
-    checkout, run = copies
-    shutil.copy(checkout / "figures/charge_sweep.png", checkout / "figures/epsilon_sweep.png")
-    (checkout / "figures/timeline.png").unlink()
-    table = pd.read_csv(checkout / "data/siting_sweep.csv")
-    table.loc[2, "mean_minutes"] *= 1.1
-    table.to_csv(checkout / "data/siting_sweep.csv", index=False)
-    for path, old, new in (
-        (checkout / "data/06_schedule.record.json", b"51840", b"51841"),
-        (checkout / "README.md", b"4,525", b"4,552"),
-    ):
-        path.write_bytes(path.read_bytes().replace(old, new))
-    named = {line.split()[0].rstrip(",:") for line in differences(checkout, run)}
-    assert named == {
-        "figures/epsilon_sweep.png",
-        "figures/timeline.png",
-        "data/siting_sweep.csv",
-        "data/06_schedule.record.json",
-        "README.md",
-    }
-
-
-def test_a_new_number_among_the_findings_needs_a_check(copies):
-    readme = copies[0] / "README.md"
-    readme.write_bytes(readme.read_bytes().replace(b"## Findings", b"## Findings\n\nIt is 17."))
-    assert differences(*copies) == ["README.md has 17, which is not checked"]
-
-
-@pytest.mark.parametrize("draw", ["plot", "scatter", "bar", "fill_between", "hlines", "imshow"])
-def test_a_figures_numbers_change_with_its_data(draw):
-    def numbers(values):
-        ax = (figure := Figure()).subplots()
-        given = {"hlines": (values, 0, 1), "imshow": ([values],)}.get(draw, ([1, 2, 3], values))
-        getattr(ax, draw)(*given)
-        return json.loads(numbers_behind(figure))
-
-    assert numbers([4, 5, 6]) == numbers([4, 5, 6])
-    assert numbers([4, 5.5, 6]) != numbers([4, 5, 6]) != numbers([6, 5, 4])
+def misquoted(readme, run):
+    """Also any number among the findings that no quotation accounts for."""
+    text, quoted = " ".join(readme.split()), quotations(run)
+    found = [f"README.md does not say {words!r}" for words in quoted if words not in text]
+    findings = re.sub(r"\[[^]]*\]\([^)]*\)", "", text.split("## Findings")[1].split("## ")[0])
+    for words in quoted:
+        findings = findings.replace(words, "")
+    left = re.findall(r"\d+", findings)
+    return found + [f"README.md has {number}, which is not checked" for number in left]

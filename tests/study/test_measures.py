@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from fixtures import first_guess
 
 import ocev
 from ocev.study import measures, structures
@@ -110,7 +111,7 @@ def verdicts():
     detour = square(["r1c3"], charges=(3, 4), goal="r3c1", horizon=30)
     cases = [
         detour.replace(trips=detour.trips.assign(reserve=4)),
-        ocev.paper_grid(side=12),
+        first_guess(side=12),
         square(["r1c2", "r3c1"], charges=(2, 9), goal="r3c2", roads=free, horizon=20),
         square(["r1c2"], charges=(3, 3 + 1), goal="r3c1", roads=free.assign(cost=0.01)),
         square(["r2c1"], charges=(1, 9), goal="r3c3", roads=free, horizon=8, vehicles=(2, 2)),
@@ -155,12 +156,6 @@ def test_driving_on_tells_the_groups_apart_where_heading_onward_does_not(solved_
 def test_no_verdict_on_the_paper_is_about_when_vehicles_leave(capsys, solved_grid):
     measures.judge(measures.summary(solved_grid))
     assert "leave" not in capsys.readouterr().out
-
-
-def test_judge_keeps_to_the_tests_that_it_is_given(capsys, solved_grid):
-    measures.judge(measures.summary(solved_grid), measures.CLAIMS)
-    lines = capsys.readouterr().out.splitlines()
-    assert [line.strip() for line in lines[1::3]] == list(measures.CLAIMS.values())
 
 
 def test_the_summary_is_the_same_however_it_is_reached():
@@ -216,13 +211,13 @@ def test_the_floor_is_the_cost_with_a_station_at_every_node_and_no_limits(costs)
     everywhere = [(row, column) for row in range(1, 5) for column in range(1, 5)]
     given = dict(zip(("road_cost", "charge_cost", "arrival_weight"), costs, strict=True))
     limits = {"road_capacity": np.inf, "station_capacity": np.inf, "horizon": 30}
-    scenario = ocev.paper_grid(side=4, stations=everywhere, **given, **limits)
+    scenario = first_guess(side=4, stations=everywhere, **given, **limits)
     assert measures.cost_floor(scenario) == pytest.approx(ocev.solve_exact(scenario).cost)
 
 
 @pytest.mark.parametrize("epsilon", [0.5, 0.005])  # in plain weights, and in logarithms
 def test_the_measures_shortcut_gives_the_solutions_own_traffic(epsilon):
-    solution = ocev.solve(ocev.paper_grid(side=8), epsilon)
+    solution = ocev.solve(first_guess(side=8), epsilon)
     with Itineraries(solution) as own:
         pairs = [
             (own.unlimited(), measures.without_limits(solution).traffic()),

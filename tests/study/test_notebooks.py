@@ -1,58 +1,26 @@
 """The notebooks as files, and under papermill. nbval compares their outputs: see the Makefile."""
 
-import json
 import subprocess
 import sys
 from types import SimpleNamespace
 
+import committed
 import nbformat
 import numpy as np
 import pandas as pd
 import pytest
 import tiny
-from conftest import GRID, ROOT
+from fixtures import GRID, ROOT
 
 import ocev
-from ocev.sweeps import parameters
+from ocev.support import parameters
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 
-def faults(notebook):
-    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    outputs = [output for cell in code for output in cell.outputs]
-    tags = [tag for cell in code for tag in cell.metadata.get("tags", [])]
-    checks = {
-        "order": [cell.execution_count for cell in code] == list(range(1, len(code) + 1)),
-        "outputs": outputs
-        and all(
-            cell.outputs
-            for cell in code
-            if "run.figure(" in cell.source or "\nprint(" in "\n" + cell.source
-        ),
-        "errors": not any(o.output_type == "error" or o.get("name") == "stderr" for o in outputs),
-        "parameters": tags.count("parameters") == 1 and "injected-parameters" not in tags,
-        "paths": not any(
-            word in json.dumps([o.get("text") for o in outputs] + [notebook.metadata])
-            for word in ("/tmp", str(ROOT))
-        ),
-    }
-    return [name for name, passed in checks.items() if not passed]
-
-
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_is_committed_as_run_from_the_top(path):
-    assert faults(nbformat.read(path, 4)) == []
-    assert parameters.declared(path.read_text(encoding="utf-8"))["output"] is None
-
-
-def test_stripped_and_shuffled_notebooks_are_rejected():
-    notebook = nbformat.read(NOTEBOOKS[0], 4)
-    notebook.cells.reverse()
-    assert faults(notebook) == ["order"]
-    for cell in notebook.cells:
-        cell.outputs = []
-    assert "outputs" in faults(notebook)
+    assert committed.faults(path) == []
 
 
 def run(folder, *command):
@@ -102,9 +70,8 @@ def test_papermill_refuses_a_misspelt_parameter(tmp_path):
         ("false", bool, False),
         ("None", list, None),
         (0.5, list, [0.5]),
-        (["1e-1", 2], list, [0.1, 2]),
         ("[(1, 2)]", list, [[1, 2]]),
-        ({"0.2": 1}, dict, {0.2: 1}),
+        ({"0.2": 1}, dict, {"0.2": 1}),
         (7, str, "7"),
         (["007", "12", "NO"], list, ["007", "12", "NO"]),
         ("[010, no, 1:30, 1e-2]", list, ["010", "no", "1:30", 0.01]),
@@ -121,9 +88,29 @@ def test_parameters_get_their_types(value, kind, expected):
     assert parameters.coerce("name", value, kind) == expected
 
 
+def test_only_what_papermill_could_have_changed_is_repaired():
+    assert parameters.repaired([{"0.2": "1e-1"}, "007"]) == [{0.2: 0.1}, "007"]
+    assert parameters.repaired({"1.1": 5, "1.10": 2}) == {"1.1": 5, "1.10": 2}
+
+
+@pytest.mark.parametrize(
+    ("typed", "default", "expected"),
+    [
+        ("1e-1, 2", 0.5, [0.1, 2]),
+        ("007,1.10,NO,12", "", ["007", "1.10", "NO", "12"]),
+        ("007,1.10,None,50", None, ["007", "1.10", None, 50]),
+        ("""'a,b',St John's,C:\\x.csv""", None, ["a,b", "St John's", "C:\\x.csv"]),
+        ("fitted,[[1,2],[3,4]]", "fitted", ["fitted", [[1, 2], [3, 4]]]),
+        ("yes,false", True, [True, False]),
+    ],
+)
+def test_values_on_the_command_line(typed, default, expected):
+    assert parameters.from_command_line(typed, default) == expected
+
+
 @pytest.mark.slow
 def test_the_first_guess_still_gives_the_known_answers_through_a_sweep(tmp_path):
-    grid = {"max_charge": [40, 60, 80], "stations": [None]}
+    grid = {"max_charge": [40, 60, 80], "stations": [[(13, 9), (8, 17), (21, 21)]]}
     table = ocev.sweep("grid_point", grid, output=tmp_path).set_index("max_charge")
     for q, call in ((60, "paper_grid()"), (80, "paper_grid(max_charge=80)")):
         (known,) = (row for row in GRID[call]["regularised"] if row["epsilon"] == 0.5)
@@ -138,18 +125,8 @@ def test_the_sweeps_tables_match_the_fitted_layouts_known_answers():
         assert [ours["cost"], ours["objective"]] == pytest.approx([51_742.08, 45_844.82], rel=1e-6)
 
 
-def test_findings_were_checked_when_the_notebooks_were_run():
-    for path in NOTEBOOKS:
-        assert "were not checked" not in path.read_text(encoding="utf-8"), path.name
-
-
-def test_the_index_lists_every_notebook():
-    index = (ROOT / "notebooks/README.md").read_text(encoding="utf-8")
-    assert [path.name for path in NOTEBOOKS if f"({path.name})" not in index] == []
-
-
 def test_the_taught_solver_stands_alone():
-    cells = nbformat.read(ROOT / "notebooks/09_the_method.ipynb", 4).cells
+    cells = nbformat.read(ROOT / "notebooks/06_the_method.ipynb", 4).cells
     (source,) = (cell.source for cell in cells if cell.metadata.get("tags") == ["solver"])
     assert "ocev" not in source and source.count("\n") <= 130
     exec(source, solver := {})

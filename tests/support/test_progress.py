@@ -6,8 +6,8 @@ from jupyter_client.manager import start_new_kernel
 CELL = """
 from ocev.support.progress import Progress
 with Progress(True, "Points", total=2) as bar:
-    bar.update("Half way")
-    bar.advance()
+    bar.say("Half way")
+    bar.refresh()
 """
 
 

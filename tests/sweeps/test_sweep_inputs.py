@@ -1,14 +1,10 @@
 """Sweeps and the command line, on notebooks of two cells."""
 
-import contextlib
 import datetime
 import itertools
 import os
 import re
-import shutil
 import signal
-import site
-import sqlite3
 import subprocess
 import sys
 import threading
@@ -22,7 +18,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 import ocev
-from ocev.sweeps.grid import find_notebook
+from ocev.support.notebooks import find
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*another sweep")]
 
@@ -94,7 +90,7 @@ def test_a_sweep_reruns_when_code_beside_the_notebook_changes(line):
     Path("tariff.py").write_text("price = 1\n")
     assert seen(ocev.sweep(path, {"value": ["a"]})) == [1]
     Path("tariff.py").write_text("price = 250\n")
-    assert seen(ocev.sweep(path, {"value": ["a"]})) == [250]
+    assert seen(ocev.sweep(path, {"value": ["a"]}, resume=True)) == [250]
 
 
 def test_a_module_beside_the_notebook_travels_to_dask_workers():
@@ -108,7 +104,8 @@ def test_a_module_beside_the_notebook_travels_to_dask_workers():
     Path("base.txt").write_text("7")
     Path("a.txt").write_text("10")
     with cluster(1) as running:
-        table = ocev.sweep(path, {"value": ["a"]}, scheduler=running.scheduler_address)
+        address, inputs = running.scheduler_address, ["a.txt", "base.txt"]
+        table = ocev.sweep(path, {"value": ["a"]}, scheduler=address, inputs=inputs)
     assert seen(table) == [17]
 
 
@@ -150,21 +147,6 @@ def test_the_study_runs_into_a_folder_with_braces_in_its_name():
     assert list(Path("run {new}", "notebooks").glob("01_*.ipynb"))
 
 
-def test_a_file_that_only_the_run_reveals_is_watched_too():
-    path = notebook(
-        "import glob, os",
-        "seen = [open(f).read() for f in glob.glob('*' + '.t' + 'xt')]",
-        "seen = ''.join(sorted(seen)) + os.urandom(4).hex()",
-    )
-    Path("one.txt").write_text("a")
-    first = seen(ocev.sweep(path, {"value": ["a"]}))
-    assert seen(ocev.sweep(path, {"value": ["a"]})) == first
-    Path("one.txt").write_text("b")
-    assert seen(ocev.sweep(path, {"value": ["a"]}))[0][:-8] == "b"
-    Path("two.txt").write_text("c")
-    assert seen(ocev.sweep(path, {"value": ["a"]}))[0][:-8] == "bc"
-
-
 def test_a_second_sweep_keeps_the_first_table_and_says_so():
     path = notebook("seen = value")
     ocev.sweep(path, {"value": ["a"]})
@@ -200,7 +182,7 @@ def test_a_sweep_says_that_it_has_no_workers_and_forgets_finished_points():
 
 def test_the_callers_notebook_wins_over_the_shipped_one():
     Path(notebook("seen = 1")).rename("grid_point.ipynb")
-    assert find_notebook("grid_point") == Path("grid_point.ipynb")
+    assert find("grid_point") == Path("grid_point.ipynb")
 
 
 def test_a_parameter_that_run_was_not_told_of():
@@ -214,44 +196,6 @@ def swept(value):
     table = ocev.sweep("toy.ipynb", {"value": [value]}, workers=1)
     assert table["status"][0] == "ok", table["reason"][0]
     return table["seen"][0]
-
-
-@pytest.mark.parametrize("home", ["first", ".worktrees/first"])
-@pytest.mark.parametrize("way", ["'..'", "'{root}/{home}'"])
-def test_a_point_follows_its_files_wherever_the_project_lies(home, way, tmp_path, monkeypatch):
-    (tmp_path / home / "notebooks").mkdir(parents=True)
-    monkeypatch.chdir(tmp_path / home / "notebooks")
-    folder = way.format(root=tmp_path.as_posix(), home=home)
-    notebook(f"seen = open({folder} + '/' + value + '.txt').read()")
-    for text in ("old", "new"):
-        Path("../city.txt").write_text(text)
-        assert swept("city") == text
-    shutil.copytree(tmp_path / home, tmp_path / "second")
-    monkeypatch.chdir(tmp_path / "second/notebooks")
-    Path("../city.txt" if way == "'..'" else tmp_path / home / "city.txt").write_text("newer")
-    assert swept("city") == "newer"
-
-
-@pytest.mark.parametrize("path", ["value", "value[:1] + '.omx'"])
-def test_a_point_follows_an_omx_file(path):
-    h5py, _ = map(pytest.importorskip, ["h5py", "ocev_fleet"])
-    reader = "from ocev_fleet.places.formats.demand import read_demand"
-    notebook(reader, f"seen = read_demand({path}, []).numbers('vehicles').sum()")
-    for count in (10, 30):
-        with h5py.File("t.omx", "w") as file:
-            file["data/am"] = [[0, count], [0, 0]]
-        assert swept("t.omx#am" if path == "value" else "town") == count
-
-
-def test_a_point_follows_a_database():
-    notebook(
-        "import sqlite3",
-        "seen = sqlite3.connect(value + '.db').execute('pragma user_version').fetchone()[0]",
-    )
-    for version in (1, 2):
-        with contextlib.closing(sqlite3.connect("city.db")) as database:
-            database.execute(f"pragma user_version = {version}")
-        assert swept("city") == version
 
 
 def test_a_date_is_a_value_in_its_iso_form():
@@ -271,27 +215,6 @@ def test_a_date_is_a_value_in_its_iso_form():
 def test_a_failed_point_says_why(line, words):
     table = ocev.sweep(notebook(line), {"value": ["a"]})
     assert table["status"][0] == "failed" and re.search(words, table["reason"][0])
-
-
-@pytest.mark.parametrize(
-    ("variable", "home"),
-    [
-        ("NUMBA_CACHE_DIR", "."),
-        ("NUMBA_CACHE_DIR", "project"),
-        ("PYTHONUSERBASE", "lib/python{}.{}/site-packages/project".format(*sys.version_info)),
-        ("UNUSED", "__pycache__/project"),
-    ],
-)
-def test_a_project_is_watched_even_within_a_cache(variable, home, tmp_path, monkeypatch):
-    monkeypatch.setenv(variable, str(tmp_path))
-    monkeypatch.setattr(site, "USER_BASE", None)
-    monkeypatch.setattr(site, "USER_SITE", None)
-    (tmp_path / home).mkdir(parents=True, exist_ok=True)
-    monkeypatch.chdir(tmp_path / home)
-    notebook("seen = open(value + '.txt').read()")
-    for text in ("old", "new"):
-        Path("city.txt").write_text(text)
-        assert swept("city") == text
 
 
 def test_what_was_added_to_a_sweeps_results_survives_the_next():

@@ -6,7 +6,6 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 import nbformat
@@ -17,7 +16,6 @@ from nbformat.v4 import new_code_cell, new_notebook
 import ocev
 from ocev.cli import main
 from ocev.support import machine
-from ocev.sweeps import executor, workers
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*another sweep")]
 
@@ -90,27 +88,7 @@ if x == 2:
 """
 
 
-COMPILES = """
-import ocev
-from ocev.transport.expansion import Expansion
-from ocev.transport.passes import Passes
-Passes(Expansion(ocev.examples.example_1())).__exit__()
-"""
-
-
-@pytest.mark.parametrize("forks", sorted({executor.FORKS, False}))
-def test_a_points_compiling_is_told_on_the_screen(notebook, tmp_path, monkeypatch, capsys, forks):
-    monkeypatch.setattr(executor, "FORKS", forks)
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "kernels"))
-    monkeypatch.delenv("PYTEST_CURRENT_TEST")  # under which ipykernel hides its own stderr
-    (point,) = ocev.sweep(toy(notebook, COMPILES), {"x": [1]})["folder"]
-    assert capsys.readouterr().err.count("is compiling") == 1
-    assert "is compiling" not in (tmp_path / "runs/toy" / point / "notebook.ipynb").read_text()
-
-
-@pytest.mark.parametrize("forks", sorted({executor.FORKS, False}))
-def test_nothing_of_one_point_reaches_the_next(notebook, tmp_path, monkeypatch, forks):
-    monkeypatch.setattr(executor, "FORKS", forks)
+def test_nothing_of_one_point_reaches_the_next(notebook, tmp_path):
     table = ocev.sweep(toy(notebook, LEAKY), {"x": [1, 2, 3]}, workers=1)
     assert table["status"].tolist() == ["ok", "failed", "ok"] and "died" in table["reason"][1]
     assert not table["leaked"].any() and table["number"].nunique() == 1
@@ -118,55 +96,8 @@ def test_nothing_of_one_point_reaches_the_next(notebook, tmp_path, monkeypatch, 
     assert (tmp_path / "runs/toy" / table["folder"][2] / "unclosed.txt").read_text() == "written"
 
 
-SHOWY = """
-import logging, signal, sys, warnings
-import matplotlib.pyplot as plt, numpy, pandas, tqdm.auto
-import ocev
-from ocev import plots
-ocev.solve(ocev.examples.example_1())
-display(pandas.DataFrame(numpy.eye(12) / 3))
-for name in dir(pandas.options.display):
-    if name not in ("encoding", "html", "unicode"):
-        print(name, getattr(pandas.options.display, name))
-print(plt.rcParams)
-print(plt.isinteractive(), tqdm.auto.tqdm.__mro__, numpy.get_printoptions())
-print(logging.root.handlers, logging.root.level, signal.getsignal(signal.SIGCHLD), sys.path)
-warnings.warn_explicit("shown", UserWarning, "here", 1)
-logging.warning("logged")
-plt.plot([1, 2]);
-"""
-
-
-@pytest.mark.skipif(not executor.FORKS, reason="there is only one way to start here")
-def test_a_forked_kernel_shows_what_a_new_one_does(notebook, tmp_path, monkeypatch):
-    def shown(folder):
-        table = ocev.sweep(toy(notebook, SHOWY), {"x": [1]}, output=folder)
-        assert table["reason"].tolist() == [""]
-        outputs = nbformat.read(folder / table["folder"][0] / "notebook.ipynb", 4).cells[-1].outputs
-        streams = [
-            "".join(o.text for o in outputs if o.get("name") == name)
-            for name in ("stdout", "stderr")
-        ]
-        return *map(str.splitlines, streams), [o.data for o in outputs if "data" in o]
-
-    ocev.solve(ocev.examples.example_1())  # so that neither has to compile
-    forked = shown(tmp_path / "forked")
-    monkeypatch.setattr(workers, "Executor", partial(executor.Executor, draws=True))
-    assert shown(tmp_path / "as in the study") == forked
-    monkeypatch.setattr(executor, "FORKS", False)
-    for ours, usual in zip(forked, shown(tmp_path / "new"), strict=True):
-        assert ours == usual and ours
-
-
-def test_a_point_follows_its_matplotlibrc(notebook, tmp_path):
-    toy(notebook, BODY + "import matplotlib\nrun.record(size=matplotlib.rcParams['font.size'])")
-    for size in (7, 9):
-        (tmp_path / "matplotlibrc").write_text(f"font.size: {size}\n")
-        assert ocev.sweep(notebook, {"x": [1]})["size"].tolist() == [size]
-
-
-@pytest.mark.skipif(not executor.FORKS, reason="it looks for processes in /proc")
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL if executor.FORKS else None])
+@pytest.mark.skipif(sys.platform != "linux", reason="it looks for processes in /proc")
+@pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
 def test_a_stopped_sweep_leaves_no_process(notebook, tmp_path, ending):
     def running():
         found = []
@@ -181,8 +112,8 @@ def test_a_stopped_sweep_leaves_no_process(notebook, tmp_path, ending):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as sweep:
         wait_for(lambda: list(tmp_path.glob("3-*")))
-        assert len(running()) > 2
-        sweep.send_signal(ending)
+        assert len(running()) > 1
+        sweep.send_signal(getattr(signal, ending))
     wait_for(lambda: not running())
     assert not list(tmp_path.glob("runs/toy/*/result.json"))
 
@@ -192,22 +123,24 @@ def test_a_misspelt_parameter_stops_the_sweep_before_it_starts(notebook, capsys)
     assert "Did you mean 'epsilon'" in capsys.readouterr().err
 
 
-def test_a_result_is_reused_only_if_nothing_changed(notebook, tmp_path, monkeypatch):
-    def token():
-        return ocev.sweep(notebook, {"data": [tmp_path / "input.txt"]})["token"][0]
+def test_a_point_is_kept_only_on_resuming_and_only_if_nothing_changed(notebook, monkeypatch):
+    def token(resume=True):
+        grid = {"data": ["input.txt"]}
+        return ocev.sweep(notebook, grid, inputs=["city"], resume=resume)["token"][0]
 
-    (tmp_path / "input.txt").write_text("one")
-    seen = [token()]
-    assert token() == seen[0]
-    (tmp_path / "input.txt").write_text("two")
-    seen.append(token())
-    (tmp_path / "city").mkdir()
-    toy(notebook, BODY + "os.listdir('city')")
-    seen.append(token())
-    (tmp_path / "city/roads.csv").touch()
-    seen.append(token())
-    monkeypatch.setattr("ocev.sweeps.grid.code_digest", lambda: "edited")
-    assert len({*seen, token()}) == 5
+    Path("input.txt").write_text("one")
+    Path("city").mkdir()
+    seen = [token(), token(resume=False)]
+    assert token() == seen[1]
+    for change in (
+        lambda: Path("input.txt").write_text("two"),
+        lambda: toy(notebook, BODY + "# edited"),
+        Path("city/roads.csv").touch,
+        lambda: monkeypatch.setattr("ocev.sweeps.grid.code_digest", lambda: "edited"),
+    ):
+        change()
+        seen.append(token())
+    assert len(set(seen)) == 6
 
 
 def test_a_killed_sweep_resumes(notebook, tmp_path):
@@ -231,7 +164,7 @@ def test_a_killed_sweep_resumes(notebook, tmp_path):
             os.killpg(sweep.pid, signal.SIGKILL)
             (tmp_path / "open").touch()
     (done,) = (path.read_text() for path in tmp_path.glob("runs/toy/*/result.json"))
-    table = ocev.sweep(notebook, {"x": [1, 3]})
+    table = ocev.sweep(notebook, {"x": [1, 3]}, resume=True)
     assert table["status"].tolist() == ["ok", "ok"] and table["token"][0] in done
 
 

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import tiny
+from fixtures import first_guess
 
 import ocev
-from ocev.model.examples import square_grid
+from ocev.examples import square_grid
 from ocev.support.progress import Progress
 from ocev.transport.expansion import Expansion
 from ocev.transport.kernels import links
@@ -62,7 +63,7 @@ def test_quick_passes_need_no_lists_where_memory_is_short(monkeypatch, epsilon):
 @pytest.mark.parametrize(("epsilon", "mode"), [(0.5, PLAIN), (0.035, PLAIN), (0.01, LOG)])
 def test_headroom_keeps_weights_plain_for_longer_and_changes_no_flow(epsilon, mode):
     """The costliest trip has a log sum of about −60, −950 and −3,400."""
-    with Passes(Expansion(ocev.paper_grid(side=8))) as passes:
+    with Passes(Expansion(first_guess(side=8))) as passes:
         first = passes.evaluate(passes.weigh(passes.expansion.cost, epsilon))
         assert (passes.modes.max() == LOG) == (epsilon < 0.5)
         again = passes.evaluate(passes.with_headroom(first).weights)
@@ -75,7 +76,7 @@ def test_headroom_keeps_weights_plain_for_longer_and_changes_no_flow(epsilon, mo
 
 
 def test_the_solver_uses_its_headroom():
-    scenario = ocev.paper_grid(side=8, road_capacity=3)
+    scenario = first_guess(side=8, road_capacity=3)
     with Passes(Expansion(scenario)) as passes:
         state = DualSolver(passes, 1000).run(0.065, 1e-6)
         assert (passes.modes == PLAIN).all() and state.found.log_sums.min() < -700
@@ -95,11 +96,11 @@ def test_headroom_loses_no_road_whose_own_weight_underflows(cost):
 
 def test_a_warm_start_saves_passes(solved_grid):
     def passes(**options):
-        return ocev.solve(ocev.paper_grid(station_capacity=49.9), **options).history["passes"].max()
+        return ocev.solve(first_guess(station_capacity=49.9), **options).history["passes"].max()
 
     assert passes(start=solved_grid) < passes()
     assert len(ocev.solve(solved_grid.scenario, start=solved_grid).history) == 1
-    assert ocev.solve(ocev.paper_grid(horizon=85, max_charge=70), start=solved_grid).converged
+    assert ocev.solve(first_guess(horizon=85, max_charge=70), start=solved_grid).converged
     with pytest.raises(ocev.ScenarioError, match="other roads"):
         ocev.solve(tiny.line(), start=solved_grid)
 
@@ -107,7 +108,7 @@ def test_a_warm_start_saves_passes(solved_grid):
 @pytest.mark.parametrize("epsilon", [0.5, 0.001])
 def test_stopping_early_is_loud_and_finite(epsilon):
     with pytest.warns(ocev.ConvergenceWarning, match="NOT converge"):
-        solution = ocev.solve(ocev.paper_grid(), epsilon, max_passes=4)
+        solution = ocev.solve(first_guess(), epsilon, max_passes=4)
     assert not solution.converged and "NO" in repr(solution)
     excess = max(solution.road_flow.max(axis=None) - 10, solution.station_flow.max(axis=None) - 50)
     assert solution.residual >= excess > 1e-3
@@ -164,7 +165,7 @@ def test_ctrl_c_stops_within_a_pass(monkeypatch):
     monkeypatch.setattr(Progress, "update", interrupt)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     with pytest.raises(KeyboardInterrupt):
-        ocev.solve(ocev.paper_grid())
+        ocev.solve(first_guess())
     assert len(reports) == 1
 
 
@@ -178,15 +179,15 @@ def test_progress_shows_when_asked(capsys):
 @pytest.mark.parametrize("size", [{"horizon": 10**9}, {"max_charge": 10**9}, {"horizon": 20_000}])
 def test_a_huge_scenario_is_refused_with_what_to_coarsen(size):
     with pytest.raises(ocev.ScenarioError, match="Coarsen"):
-        ocev.solve(ocev.paper_grid(**size))
+        ocev.solve(first_guess(**size))
 
 
 def test_the_memory_limit_can_be_moved(monkeypatch):
     monkeypatch.setenv("OCEV_MEMORY_GB", "0.1")
     with pytest.raises(ocev.ScenarioError, match=r"reachable states.*OCEV_MEMORY_GB"):
-        ocev.solve(ocev.paper_grid(max_charge=120))
+        ocev.solve(first_guess(max_charge=120))
     monkeypatch.setenv("OCEV_MEMORY_GB", "1")
-    assert ocev.solve(ocev.paper_grid(max_charge=120)).converged
+    assert ocev.solve(first_guess(max_charge=120)).converged
 
 
 def test_import_loads_nothing_heavy():
@@ -238,6 +239,6 @@ def test_a_congested_bottleneck_counts_its_relief():
 
 
 def test_exact_refuses_widespread_congestion_by_name():
-    grid = ocev.paper_grid(road_capacity=100, station_capacity=100)
+    grid = first_guess(road_capacity=100, station_capacity=100)
     with pytest.raises(ocev.ScenarioError, match="'congestion'"):
         ocev.solve_exact(grid.replace(roads=grid.roads.assign(congestion=0.15)))

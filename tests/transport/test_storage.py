@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tiny
-from conftest import ROOT
+from fixtures import ROOT
 
 import ocev
 

@@ -10,10 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import codegen, compiler, event
+from numba.core import codegen, compiler
 
 from ocev.errors import ScenarioError
-from ocev.support.progress import COMPILING, Notice
 
 # No reference counting: kernels never allocate, and threads would contend for the counts.
 _OPTIONS: dict[str, Any] = {
@@ -100,21 +99,3 @@ def _in_parts() -> dict[str, Any]:
             self.state.library = Part(self.state.targetctx.codegen(), "part")
 
     return {"pipeline_class": AsPart}
-
-
-class _CompileListener(event.Listener):
-    notice = Notice(COMPILING)
-    depth = 0  # a kernel compiles its helpers in turn
-
-    def on_start(self, started: Any) -> None:
-        self.depth += 1
-        if self.depth == 1 and started.data["dispatcher"].py_func.__module__.startswith("ocev"):
-            self.notice.show()
-
-    def on_end(self, ended: Any) -> None:
-        self.depth -= 1
-        if self.depth == 0:
-            self.notice.hide()
-
-
-event.register("numba:compile", _CompileListener())

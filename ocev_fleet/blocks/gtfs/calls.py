@@ -7,10 +7,11 @@ import pandas as pd
 
 from ocev.errors import ScenarioError, listed, warn
 from ocev.model.schema import Column, read_column
-from ocev.model.table import Table
+from ocev.tables.table import Table
 from ocev_fleet.blocks.gtfs.columns import degrees, in_sequence, minutes_in, warn_of_strays
 from ocev_fleet.blocks.gtfs.feed import Feed, numbers
 from ocev_fleet.common import times
+from ocev_fleet.common.columns import some_rows
 
 _CLOCKS = ["departure_time", "arrival_time"]
 # A row with one of these is served on request, within a zone or a window of time.
@@ -35,7 +36,7 @@ def read_calls(feed: Feed, wanted: pd.Series, every: np.ndarray) -> pd.DataFrame
     table, first, last = in_sequence(table, "trip_id", "stop_sequence", wanted[wanted.isin(timed)])
     if _has(table, _FLEXIBLE).any():
         table, first, last = in_sequence(_fixed(table), "trip_id", "stop_sequence", wanted)
-    starts, finishes = table.only(first.tolist()), table.only(last.tolist())
+    starts, finishes = some_rows(table, first.tolist()), some_rows(table, last.tolist())
     found = pd.DataFrame({"id": starts.labels("trip_id")})
     if found.empty:
         raise ScenarioError("stop_times.txt has no times for any trip of that day.")
@@ -78,7 +79,7 @@ def _fixed(table: Table) -> Table:
         f"{listed(flexible, 3)}. Only the way between their timed stops is counted."
     )
     kept = ~ids.isin(flexible) | (is_between.sort_index() & ~is_flexible)
-    return table.only(np.flatnonzero(kept).tolist())
+    return some_rows(table, np.flatnonzero(kept).tolist())
 
 
 def _stops(feed: Feed, calls: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -87,14 +88,17 @@ def _stops(feed: Feed, calls: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray
     read_column(calls, "stop_id", Column("text"))
     rows = calls.lookup("stop_id", stops.labels("stop_id"), "stop of stops.txt")
     used, stop = np.unique(rows, return_inverse=True)
-    xy, names = degrees(stops.only(used.tolist()), "stop_")[stop], stops.labels("stop_id")[rows]
+    xy, names = (
+        degrees(some_rows(stops, used.tolist()), "stop_")[stop],
+        stops.labels("stop_id")[rows],
+    )
     if not (is_lost := np.isnan(xy[:, 0])).any():
         return names, xy, xy
     trips = calls.labels("trip_id")
     beside = pd.DataFrame(xy).groupby(trips).ffill().groupby(trips).bfill()
     guessed = beside.groupby(stop).transform("first").to_numpy()
     problem = "is at 0, 0, as are all the stops of its trips. Give its position."
-    stops.only(rows.tolist()).refuse(np.isnan(guessed[:, 0]), "stop_id", problem)
+    some_rows(stops, rows.tolist()).refuse(np.isnan(guessed[:, 0]), "stop_id", problem)
     lost = pd.unique(names[is_lost])
     warn(
         f"stops.txt: {len(lost):,} stops are at 0, 0, which is no position: {listed(lost, 3)}. "

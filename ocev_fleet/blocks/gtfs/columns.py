@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ocev.errors import listed, warn
-from ocev.model.table import Table
+from ocev.tables.table import Table
 from ocev_fleet.blocks.gtfs.feed import numbers
+from ocev_fleet.common.columns import some_rows
 from ocev_fleet.common.dates import Dates
 from ocev_fleet.places import geometry
 
@@ -29,12 +30,12 @@ def in_sequence(table: Table, key: str, order: str, wanted: pd.Series) -> tuple[
     """The rows of the wanted trips or shapes, in order, with each one's first and last."""
     keys = table.labels(key)
     rows = np.flatnonzero(pd.Index(keys).isin(wanted))
-    sequence = numbers(table.only(rows.tolist()), order)
-    table.only(rows.tolist()).refuse(np.isnan(sequence), order, "is missing a number.")
+    sequence = numbers(some_rows(table, rows.tolist()), order)
+    some_rows(table, rows.tolist()).refuse(np.isnan(sequence), order, "is missing a number.")
     rows = rows[np.lexsort((sequence, pd.factorize(keys[rows])[0]))]
     changes = np.flatnonzero(keys[rows][1:] != keys[rows][:-1])
     first, last = np.append(0, changes + 1), np.append(changes, len(rows) - 1)
-    return table.only(rows.tolist()), first[first < last], last[first < last]
+    return some_rows(table, rows.tolist()), first[first < last], last[first < last]
 
 
 def degrees(table: Table, prefix: str) -> np.ndarray:

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from ocev.errors import ScenarioError, listed
-from ocev.model.table import Table, heading, label
-from ocev.model.table_files import HEADER_WITHIN, text_sheet
 from ocev.support import sizes
 from ocev.support.files import PathLike, as_path, decode, read_bytes
+from ocev.tables.reading import HEADER_WITHIN, text_sheet
+from ocev.tables.table import Table, heading, label
 
 _MARK = "stop_times.txt"  # no other input has a file of this name
 _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError)
@@ -69,7 +69,7 @@ class Feed:
                         data = member.read(size + 1)  # it may hold more than it says
                 except _DAMAGED as error:
                     raise ScenarioError(f"{file} cannot be unpacked: {error}.") from None
-        return decode(Path(file), self._encoding, data).replace("\r", "\n")
+        return decode(file, data, self._encoding).replace("\r", "\n")
 
     def _opened(self, file: str, required: Sequence[str]) -> tuple[io.StringIO, int, str] | None:
         """The text from its header on, the header's row and the delimiter. None if it is blank."""

@@ -11,6 +11,7 @@ from scipy.spatial import distance
 from ocev.errors import listed, warn
 from ocev_fleet.blocks.gtfs.columns import degrees, in_sequence
 from ocev_fleet.blocks.gtfs.feed import Feed
+from ocev_fleet.common.columns import some_rows
 from ocev_fleet.places import geometry
 
 _WINDING = 1.1  # how much longer a bus's way is than straight lines between its stops
@@ -81,7 +82,7 @@ def _shapes(feed: Feed, wanted: pd.Series) -> dict[str, Shape]:
     if (is_lost := np.isnan(xy[:, 0])).any():
         holed = listed(pd.unique(names[is_lost]), 3)
         warn(f"shapes.txt: skipped points at 0, 0, which is no position, in {holed}.")
-        table = table.only(np.flatnonzero(~is_lost).tolist())
+        table = some_rows(table, np.flatnonzero(~is_lost).tolist())
         table, first, last = in_sequence(table, "shape_id", "shape_pt_sequence", wanted)
         xy, names = xy[~is_lost], names[~is_lost]
     so_far = np.append(0, np.cumsum(_hops(xy)))

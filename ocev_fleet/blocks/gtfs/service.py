@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ocev.errors import ScenarioError, listed, warn
-from ocev.model.table import Table, label
+from ocev.tables.table import Table, label
 from ocev_fleet.blocks.gtfs.feed import Feed
 
 _WEEK = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]

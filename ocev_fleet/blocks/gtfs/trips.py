@@ -10,9 +10,9 @@ import pandas as pd
 
 from ocev.errors import ScenarioError, listed, suggestion, warn
 from ocev.model.schema import Column, read_column
-from ocev.model.table import Table, label
 from ocev.support import sizes
 from ocev.support.files import PathLike
+from ocev.tables.table import Table, label
 from ocev_fleet.blocks.gtfs.calls import read_calls
 from ocev_fleet.blocks.gtfs.columns import minutes_in, warn_of_strays
 from ocev_fleet.blocks.gtfs.feed import Feed

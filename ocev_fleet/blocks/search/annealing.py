@@ -7,11 +7,11 @@ machine, so a seed fixes the result. `tuning.py` explains the schedule's numbers
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 
 import numpy as np
 
 from ocev.errors import InfeasibleError
-from ocev.support.threads import Crew
 from ocev_fleet.blocks.problem import NO_WAY, Block
 from ocev_fleet.blocks.search.chain import Chain, successors
 from ocev_fleet.blocks.search.kernels.roster import Roster
@@ -25,11 +25,16 @@ class Annealing:
     """`best` is the cheapest feasible plan so far. `advance` is told the share of the work done."""
 
     def __init__(
-        self, setting: Setting, seed: int, crew: Crew, work: float, advance: Callable[[float], None]
+        self,
+        setting: Setting,
+        seed: int,
+        pool: Executor,
+        work: float,
+        advance: Callable[[float], None],
     ) -> None:
         p, near, self._tuning = setting.problem, successors(setting), setting.tuning
         self._chains = [Chain(setting, near, [seed, 2, number]) for number in range(_CHAINS)]
-        self._crew, self._work, self._done, self._advance = crew, work, 0.0, advance
+        self._pool, self._work, self._done, self._advance = pool, work, 0.0, advance
         self.best: Roster | None = None
         self.cost, self.buses = np.inf, len(p.trips) + 1
         self._is_small = len(p.trips) <= self._tuning.small_trips
@@ -113,7 +118,7 @@ class Annealing:
     def _save_a_bus(self) -> bool:
         before = self.buses
         self._restore(self.best)
-        if all(self._crew.run(lambda chain: chain.save_a_bus(self._short_km), self._chains)):
+        if all(list(self._pool.map(lambda chain: chain.save_a_bus(self._short_km), self._chains))):
             self._persist(self._tuning.saving_buses_share * self._work, patient=True)
         return self.buses < before
 
@@ -176,7 +181,7 @@ class Annealing:
         for chain, penalty in zip(self._chains, penalties, strict=True):
             chain.query["penalty"], chain.query["may_add"] = penalty * self._kwh_worth, may_add
         temperature *= self._short_km * self._km_worth
-        self._crew.run(lambda chain: chain.anneal(temperature, work), self._chains)
+        list(self._pool.map(lambda chain: chain.anneal(temperature, work), self._chains))
         self._done += work
         self._advance(min(self._done / self._work, 1))
 

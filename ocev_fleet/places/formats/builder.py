@@ -9,7 +9,7 @@ import pandas as pd
 
 from ocev.errors import ScenarioError, warn
 from ocev.model import positions
-from ocev.model.table import all_whole
+from ocev.tables.table import all_whole
 from ocev_fleet.places import crs, geometry
 from ocev_fleet.places.formats import units
 from ocev_fleet.places.network import Network, no_demand

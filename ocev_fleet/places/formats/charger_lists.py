@@ -12,7 +12,8 @@ import pandas as pd
 
 from ocev.errors import ScenarioError, listed, warn
 from ocev.model import schema
-from ocev.model.table import heading
+from ocev.tables.table import heading
+from ocev_fleet.common.columns import skip, unread_columns
 from ocev_fleet.common.scales import MAX_KW
 from ocev_fleet.places import crs
 from ocev_fleet.places.formats import afdc, units
@@ -97,7 +98,7 @@ class ChargerList:
         self.system, pair = crs.DEGREES, records.find(form.pair)
         if has_geometry := "geometry_x" in table:
             xy = np.column_stack([table.numbers("geometry_x"), table.numbers("geometry_y")])
-            table.skip(*records.find_all(f"{form.x}|{form.y}"))
+            skip(table, *records.find_all(f"{form.x}|{form.y}"))
             if records.system and not crs.in_degrees(records.system, xy):
                 self.system = records.system
         elif records.find(form.x) or (len(table) and not pair):
@@ -167,7 +168,7 @@ class ChargerList:
             row_id = records.find(form.row_id)
             self._drop_repeats(row_id, *self.places.to_numpy().T, plugs, kw)
             self._warn_of_repeats(row_id, kw)
-        elif records.system or not any(map(self._could_count, table.unread())):
+        elif records.system or not any(map(self._could_count, unread_columns(table))):
             self.notes.append("The list has no column 'plugs', so each row counts as one plug.")
         else:
             self._needed(form.plugs)

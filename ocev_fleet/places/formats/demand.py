@@ -11,10 +11,11 @@ import pandas as pd
 
 from ocev.errors import ScenarioError, listed, warn
 from ocev.model.schema import Column, read_column
-from ocev.model.table import TOTALS, Table, heading, label, spelling_among
-from ocev.model.table_files import HEADER_WITHIN, Sheet, as_frame, as_table, read_sheet
 from ocev.support import sizes
 from ocev.support.files import as_path
+from ocev.tables.reading import HEADER_WITHIN, Sheet, as_frame, as_table, read_sheet
+from ocev.tables.table import Table, heading, label, spelling_among
+from ocev_fleet.common.columns import TOTALS
 
 COLUMNS = [
     ("origin", "o_zone_id", "orig_taz", "o_node_id", "from_zone_id", "origin_zone_id", "o", "from"),

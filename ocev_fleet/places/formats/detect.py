@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ocev.errors import ScenarioError, listed
-from ocev.model.table_files import SUFFIXES
 from ocev.support.files import as_path
+from ocev.tables.reading import SUFFIXES
 from ocev_fleet.places.crs import tidy
 from ocev_fleet.places.formats import gmns, osm, tntp, units
 from ocev_fleet.places.formats.options import Options, Role
@@ -34,7 +34,7 @@ def read_network(
         The file's units: m, km, ft or mi; s, min or h. They are asked for where the file states
         none, or states ones that its coordinates contradict.
     encoding
-        The code page of files that are not Unicode; the default is Windows-1252.
+        The code page of files that are not Unicode. By default it is guessed.
     crs
         The system of the coordinates, such as "EPSG:3435", where the files state none or a wrong
         one. With it, places in longitude and latitude can be put on a projected network.

@@ -10,8 +10,9 @@ import pandas as pd
 
 from ocev.errors import ScenarioError, listed
 from ocev.model.schema import LARGEST, Column, read_column
-from ocev.model.table import Required, Table
-from ocev.model.table_files import SUFFIXES, read_sheet, read_table
+from ocev.tables.reading import SUFFIXES, read_sheet, read_table
+from ocev.tables.table import Required, Table
+from ocev_fleet.common.columns import first_column, unread_columns, warn_unread
 from ocev_fleet.places import crs
 from ocev_fleet.places.formats import units
 from ocev_fleet.places.formats.builder import NetworkBuilder
@@ -92,7 +93,7 @@ def read_gmns(path: Path, options: Options) -> Network:
         builder.notes.append("time_unit was not needed: GMNS gives speeds, not times.")
     _set_capacities(builder)
     for each in (node_table, link_table):
-        if unread := each.unread():
+        if unread := unread_columns(each):
             builder.notes.append(f"Did not read {listed(unread, 30)} of {each.name}.")
     try:
         demand = _DEMAND.find(folder, like, rivals)
@@ -187,7 +188,7 @@ def _setting(config: Table | None, name: str) -> str:
 
 def _column(table: Table, name: str) -> str:
     """A column's name, which a shapefile may have cut to ten characters."""
-    return table.find(name, name[:10]) or name
+    return first_column(table, name, name[:10]) or name
 
 
 def _nodes(table: Table) -> pd.DataFrame:
@@ -260,7 +261,7 @@ def _demand(table: Table, builder: NetworkBuilder) -> pd.DataFrame:
         return no_demand()
     ends = {end: pd.Series(read_column(table, end, _ID)) for end in ("origin", "destination")}
     vehicles, nodes = vehicles_of(table, builder.notes), builder.nodes
-    table.warn_unread(builder.notes)
+    warn_unread(table, builder.notes)
     named = set(ends["origin"][vehicles > 0]) | set(ends["destination"][vehicles > 0])
     zones = nodes[nodes["zone"] != ""]
     spelt = table.spelt.get("origin", "")

@@ -15,9 +15,8 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from ocev.errors import ScenarioError, warn
 from ocev.model.schema import LARGEST, Column, read_column
-from ocev.model.table import Table, label
-from ocev.support.code_pages import marked_encoding
-from ocev.support.files import read_bytes, read_text
+from ocev.support.files import decode, read_bytes
+from ocev.tables.table import Table, label
 from ocev_fleet.places import crs
 from ocev_fleet.places.formats import osm_tags, units
 from ocev_fleet.places.formats.builder import NetworkBuilder
@@ -32,9 +31,8 @@ _MEASURES = ["speed", "usual_speed", "usual_capacity", "time", "lanes", "capacit
 def read_graphml(path: Path, options: Options) -> Network:
     content = read_bytes(path)
     declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", content[:200])
-    text: str | bytes = content  # expat decodes no code page of several bytes a letter
-    if marked_encoding(content) or (declared and not declared[1].lower().startswith(b"utf")):
-        text = read_text(path, declared[1].decode() if declared else None)
+    # expat itself decodes no code page of several bytes a letter.
+    text = decode(path.name, content, declared[1].decode() if declared else None)
     try:
         root = ElementTree.fromstring(text)
     except DefusedXmlException:

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from ocev.errors import ScenarioError
-from ocev.model.table import Required, Table, heading
-from ocev.model.table_files import as_frame, read_sheet
 from ocev.support import sizes
 from ocev.support.files import as_path, read_nested
+from ocev.tables.reading import as_frame, read_sheet
+from ocev.tables.table import Required, Table, heading
 from ocev_fleet.places import crs
 from ocev_fleet.places.formats import nested
 

@@ -10,8 +10,9 @@ import pandas as pd
 
 from ocev.errors import ScenarioError, warn
 from ocev.model.schema import Column, read_column
-from ocev.model.table import Table, heading, label
-from ocev.support.files import read_nested, read_text, require_filled, require_short_lines
+from ocev.support.files import read_nested, read_text
+from ocev.tables.reading import require_lines
+from ocev.tables.table import Table, heading, label
 from ocev_fleet.places import crs
 from ocev_fleet.places.formats import units
 from ocev_fleet.places.formats.builder import NetworkBuilder
@@ -167,7 +168,7 @@ def _unmarked_header(lines: Lines) -> list[str]:
 def _sections(path: Path, encoding: str | None) -> tuple[dict[str, str], list[str], Lines]:
     """Metadata, comments, and the numbered lines of data."""
     metadata, comments, lines = {}, [], []
-    text = require_short_lines(path, require_filled(path, read_text(path, encoding)))
+    require_lines(path, text := read_text(path, encoding))
     for number, line in enumerate(text.split("\n"), 1):
         if tag := re.match(r"\s*<([^>]*)>(.*)", line):
             metadata[" ".join(tag[1].upper().split())] = tag[2].strip()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ocev.errors import ScenarioError
 from ocev.model.schema import Column, read_column
-from ocev.model.table import Table
+from ocev.tables.table import Table
 from ocev_fleet.places.geometry import on_sphere
 
 KILOMETRES = {"m": 1e-3, "km": 1.0, "ft": 0.0003048, "mi": 1.609344}
