@@ -149,7 +149,7 @@ def _cost_and_objective(expansion: Expansion, state: DualIterate) -> tuple[float
     found, vehicles = state.found, expansion.trips["vehicles"]
     usable = np.isfinite(expansion.cost)
     linear = (found.flows[usable] * expansion.cost[usable]).sum()
-    linear += expansion.scenario.arrival_weight * found.shortfall
+    linear += (found.arrived * expansion.arrival_cost).sum()
     congestion = expansion.limits.supply.cost(state.loads).sum()
     logs = (xlogy(vehicles, vehicles) - vehicles * (found.log_sums + 1)).sum()
     objective = state.epsilon * logs - (state.prices * state.loads).sum() + congestion

@@ -25,6 +25,7 @@ settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
 TINY = json.loads((ROOT / "tests/cases/tiny.json").read_text())
+DRAWS = json.loads((ROOT / "tests/cases/draws.json").read_text())
 GRID = json.loads((ROOT / "tests/cases/grid.json").read_text())
 
 

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from fixtures import GRID, TINY, grid
+from fixtures import DRAWS, GRID, TINY, grid
 
 import ocev
 from ocev.study import measures
@@ -86,3 +86,10 @@ def test_overloaded_network_names_its_roads(shared):
     with pytest.raises(ocev.InfeasibleError, match=r"(?s)2 → 3.*3 → 2|3 → 2.*2 → 3") as caught:
         ocev.solve(scenario)
     assert set(caught.value.limits["name"]) == {"2 → 3", "3 → 2"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("draw", DRAWS, ids=lambda draw: str(draw["cost"]))
+def test_grids_with_other_stations_capacities_and_epsilon(draw):
+    solution = ocev.solve(ocev.paper_grid(**draw["arguments"]), draw["epsilon"])
+    assert solution.converged and solution.cost == pytest.approx(draw["cost"], rel=1e-5)

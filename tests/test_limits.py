@@ -33,14 +33,6 @@ try:
 except ocev.ScenarioError as error:
     print(error)
 """
-WITHOUT_JIT = """
-try:
-    print("cost", round(ocev.solve(one_road(5)).cost, 2))
-except Exception as error:
-    if not type(error).__module__.startswith("ocev"):
-        raise
-    print(error)
-"""
 
 
 @pytest.fixture(autouse=True)
@@ -94,13 +86,6 @@ def test_a_deeply_nested_scenario_toml_is_refused_by_name():
     Path("case/scenario.toml").write_text(f"max_charge = 0\nhorizon = {nested}\n")
     with pytest.raises(ocev.ScenarioError, match=r"scenario\.toml"):
         ocev.read_scenario("case")
-
-
-@pytest.mark.slow
-def test_numba_disable_jit_gives_an_answer_or_is_named():
-    """With the compiler switched off, ocev solves, or says that this variable stops it."""
-    said = python(WITHOUT_JIT, NUMBA_DISABLE_JIT="1")
-    assert said.strip() == "cost 10.0" or "NUMBA_DISABLE_JIT" in said, said
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 import tiny
-from fixtures import GRID
+from fixtures import GRID, first_guess
 
 import ocev
 from ocev import reference
 
 
 def test_the_grid_has_the_papers_size():
-    problem = reference.problem(ocev.paper_grid())
+    problem = reference.problem(first_guess())
     assert problem.C.shape[0] == GRID["paper_grid()"]["states"]
     assert problem.C.nnz == 803_575
 

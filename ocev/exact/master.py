@@ -18,9 +18,9 @@ import numpy as np
 from scipy import sparse
 
 from ocev.support import highs
+from ocev.transport import itineraries
 from ocev.transport.bound import lagrangian
-from ocev.transport.itineraries import cost_and_usage
-from ocev.transport.kernels.tracing import HEAD
+from ocev.transport.itineraries import HEAD, cost_and_usage
 from ocev.transport.limits import Supply
 from ocev.transport.passes import Passes
 
@@ -50,7 +50,7 @@ class RestrictedMaster:
     Attributes
     ----------
     rows, costs, usage
-        The itineraries (see `kernels.tracing`), their costs and their loads on the slots.
+        The itineraries (see `itineraries`), their costs and their loads on the slots.
     vehicles, loads, prices, slack
         The last solution: by itinerary, by slot, by slot, and by limit.
     bound
@@ -96,9 +96,8 @@ class RestrictedMaster:
         """Seed the program with itineraries drawn from the regularised plan at these prices."""
         each = max(1, _FEW_DRAWS / max(self.demand.sum(), 50))
         counts = np.minimum(np.ceil(each * self.demand) + 1, 2000).astype(int)
-        weights = self.passes.weigh(self.expansion.priced(prices), epsilon)
-        _, rows = self.passes.itineraries(weights, lambda own, _: counts[own], self._seed(), True)
-        self.add_itineraries(rows)
+        cost = self.expansion.priced(prices)
+        self.add_itineraries(itineraries.draw(self.passes, cost, epsilon, counts, self._seed()))
         least = np.full(len(self.demand), np.inf)
         np.minimum.at(least, self.rows[:, 0], self.costs)
         self._fit_unit(float(self.demand @ least))
@@ -159,8 +158,7 @@ class RestrictedMaster:
 
     def whole_bound(self, prices: np.ndarray) -> float:
         """No plan of whole vehicles costs less. Capacities count as rounded down."""
-        cost = self.expansion.priced(prices)
-        least = self.passes.cheapest(self.passes.weigh(cost, None))
+        least = self.passes.cheapest(self.expansion.priced(prices))
         congested = self.supply.scale > 0
         floored = replace(
             self.supply, capacity=np.where(congested, self.supply.capacity, self.capacity)
@@ -302,15 +300,14 @@ class RestrictedMaster:
         """Add cheapest itineraries for trips that pay more than those cost; update the bound."""
         counts = np.clip(np.ceil(self.demand / 4), 1, 20).astype(int)
 
-        self.work_left -= _CELL_WORK * sum(map(len, self.passes.cells))
+        self.work_left -= _CELL_WORK * self.passes.cells.sum()
         scale = self._scale()
 
         def wanted(own: slice, least: np.ndarray) -> np.ndarray:
             return counts[own] * (least < trip_duals[own] / scale - 1e-7 - 1e-10 * np.abs(least))
 
-        cost = self.expansion.priced(prices, self._weight)
-        weights = self.passes.weigh(cost / scale, None, self._weight / scale)
-        least, rows = self.passes.itineraries(weights, wanted, self._seed())
+        costs = self.expansion.priced(prices, self._weight) / scale, self._weight / scale
+        least, rows = itineraries.cheapest(self.passes, *costs, wanted, self._seed())
         if self._weight:
             bound = max(lagrangian(self.demand, scale * least, self.supply.conjugate(prices)), 0)
             self.bound = max(self.bound, bound)

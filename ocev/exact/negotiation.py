@@ -14,8 +14,8 @@ import pandas as pd
 from scipy import sparse
 
 from ocev.exact.kernels.turns import ROOM, SLOT, Choices, take_turns
-from ocev.transport.itineraries import cost_and_usage
-from ocev.transport.kernels.tracing import HEAD
+from ocev.transport import itineraries
+from ocev.transport.itineraries import HEAD, cost_and_usage
 from ocev.transport.passes import Passes
 
 # In units of a typical move's cost, for each vehicle over or under a limit:
@@ -38,7 +38,7 @@ class Negotiation:
     Attributes
     ----------
     rows, costs, usage
-        The itineraries on offer, by trip (see `kernels.tracing`), their costs and their loads.
+        The itineraries on offer, by trip (see `itineraries`), their costs and their loads.
     """
 
     def __init__(self, passes: Passes, limit: np.ndarray, seed: int) -> None:
@@ -51,7 +51,6 @@ class Negotiation:
         self.costs, self.usage = np.empty(0), sparse.csr_array((0, len(limit)))
         self._salt = self.random.integers(2**63, size=self.rows.shape[1])
         self._marks = np.empty(0, np.int64)
-        self._state = self.random.integers(2**63, size=1, dtype=np.uint64)
         self._taken = np.empty(0, np.int64)  # by vehicle: its itinerary
         self._watched = np.zeros(len(limit), bool)
 
@@ -59,10 +58,8 @@ class Negotiation:
         """Offer itineraries from the regularised plan at these prices, and start on some."""
         total = np.clip(_DRAWS * len(self.trips), _FEW_DRAWS, _MANY_DRAWS)
         counts = np.ceil((self.demand + 1) * total / (self.demand + 1).sum()).astype(int)
-        weights = self.passes.weigh(self.expansion.priced(prices), epsilon)
-        drawn = self._offer(
-            self.passes.itineraries(weights, lambda own, _: counts[own], self._seed(), True)[1]
-        )
+        cost = self.expansion.priced(prices)
+        drawn = self._offer(itineraries.draw(self.passes, cost, epsilon, counts, self._seed()))
         nth = np.arange(len(self.trips)) - (np.cumsum(self.demand) - self.demand)[self.trips]
         self._taken = drawn[(np.cumsum(counts) - counts)[self.trips] + nth % counts[self.trips]]
 
@@ -96,7 +93,7 @@ class Negotiation:
         """A turn for everyone, at a `time` in blocks. Returns how many slots are overloaded."""
         first, last = STIFFNESS
         stiffness = self.unit * first * (last / first) ** min(time / _BLOCKS, 1)
-        take_turns(self.trips, self._taken, choices, slots, stiffness, _TRIES, self._state)
+        take_turns(self.trips, self._taken, choices, slots, stiffness, _TRIES, self.random)
         over = np.maximum(slots["load"] - slots["limit"], -1e9)
         slots["price"] = np.maximum(slots["price"] + PRICE_STEP * self.unit * over, 0)
         overloaded, limit = over > ROOM, at % self.expansion.limits.count

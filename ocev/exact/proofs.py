@@ -72,7 +72,7 @@ class Prover:
         if not running or not self._is_small(self._core):
             return False
         paid = shortfall(passes, self._suspected(state, growth, capacity), capacity)[1]
-        paying = np.maximum.reduceat(paid, passes.commodities["first_trip"]) > 0
+        paying = np.maximum.reduceat(paid, passes.expansion.goals["first_trip"]) > 0
         grown = (paying & ~self._core).any()
         self._core |= paying
         return bool(grown) and self._is_small(self._core)
@@ -81,7 +81,7 @@ class Prover:
         self, capacity: np.ndarray, budget: int, prices: np.ndarray
     ) -> np.ndarray | DualIterate:
         """`attempt`, for the core alone."""
-        expansion, ends = self.passes.expansion, self.passes.commodities["end_trip"]
+        expansion, ends = self.passes.expansion, self.passes.expansion.goals["end_trip"]
         scenario, trip = expansion.scenario, expansion.trip_of_row
         rows = (trip >= 0) & self._core[np.searchsorted(ends, trip, side="right")]
         with Passes(Expansion(scenario.replace(trips=scenario.trips[rows]))) as passes:
@@ -132,5 +132,5 @@ class Prover:
         return (full & (rise > _RISING * rise.max())).ravel().astype(float)
 
     def _is_small(self, core: np.ndarray) -> bool:
-        cells = np.array([len(own) for own in self.passes.cells])
+        cells = self.passes.cells
         return bool(cells[core].sum() <= _CORE_SHARE * cells.sum())

@@ -25,7 +25,7 @@ def impossible_trips(passes: Passes) -> pd.DataFrame:
     `latest`, that would do; `detail` says it in words.
     """
     expansion = passes.expansion
-    failed = np.flatnonzero(np.isinf(passes.cheapest(passes.weigh(expansion.cost, None))))
+    failed = np.flatnonzero(np.isinf(passes.cheapest(expansion.cost)))
     rows = np.flatnonzero(np.isin(expansion.trip_of_row, failed))
     columns = ["reason", "needs", "detail"]
     if not len(rows):
@@ -37,7 +37,7 @@ def impossible_trips(passes: Passes) -> pd.DataFrame:
 
 def require_possible_trips(passes: Passes, explained: bool = True) -> np.ndarray:
     """Each trip's least cost on an empty network. Raises if some trip has none."""
-    least = passes.cheapest(passes.weigh(passes.expansion.cost, None))
+    least = passes.cheapest(passes.expansion.cost)
     if np.isfinite(least).all():
         return least
     if not explained:

@@ -21,6 +21,7 @@ from ocev.exact.negotiation import Negotiation
 from ocev.exact.optimum import FEW_CONGESTED
 from ocev.exact.proofs import Prover, proves
 from ocev.transport.bound import bound_at
+from ocev.transport.itineraries import all_within
 from ocev.transport.passes import Passes
 from ocev.transport.prices import EPSILON_SCALING, DualIterate, DualSolver
 
@@ -42,7 +43,7 @@ class Search:
     Attributes
     ----------
     rows, cost
-        The best plan so far, as an itinerary for each vehicle (see `kernels.tracing`).
+        The best plan so far, as an itinerary for each vehicle (see `itineraries`).
     bound
         No plan costs less, even with vehicles split.
     """
@@ -124,7 +125,7 @@ class Search:
                     1 + (EXACT_GAP if self._master else FINE_GAP)
                 )
                 self._offer(*negotiation.run(limiting, enough, self.report))
-            work += made * sum(map(len, passes.cells))
+            work += made * passes.cells.sum()
             if (
                 self.within(FINE_GAP if work < _LITTLE_WORK else GOOD_GAP)
                 or work > 8 * _LITTLE_WORK
@@ -173,11 +174,11 @@ class Search:
         if (master := self._master) is None or master.work_left <= 0:
             return
         passes, unit = self.passes, master.unit
-        weights = passes.weigh(master.expansion.priced(self._prices) / unit, None, 1 / unit)
+        costs = master.expansion.priced(self._prices) / unit, 1 / unit
         bound = master.whole_bound(self._prices)
         within = self.cost - bound  # no itinerary of a cheaper plan is further from its trip's best
         for _ in range(_LISTINGS):
-            listed = passes.all_within(weights, within / unit * (1 + 1e-9) + 1e-7, _MAX_LISTED)
+            listed = all_within(passes, *costs, within / unit * (1 + 1e-9) + 1e-7, _MAX_LISTED)
             if listed is not None:
                 master.add_itineraries(listed)
                 break

@@ -6,6 +6,7 @@ Each can be checked by listing every itinerary.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -21,7 +22,7 @@ from ocev.examples import groups_of, paper_grid
 from ocev.model import positions
 from ocev.model.scenario import Scenario
 from ocev.solver import optimise
-from ocev.study.openings import NOBODY, Itineraries, Totals
+from ocev.study.openings import vehicles_of
 from ocev.study.verdicts import (  # noqa: F401 (public)
     OBSERVATIONS,
     PAPERS_CLAIMS,
@@ -29,14 +30,25 @@ from ocev.study.verdicts import (  # noqa: F401 (public)
     claims,
     holds,
     judge,
+    papers_claims,
 )
-from ocev.transport.bound import lower_bound
 from ocev.transport.expansion import Expansion
+from ocev.transport.limits import Limits
 from ocev.transport.passes import Passes
 from ocev.transport.solution import Solution
 
 AT_ONCE = 0.1  # of the horizon: a vehicle that has left by then has left at once
 SEVERAL = 3  # steps of charging
+FEW = 0.1  # of the vehicles that a claim is about: origins with fewer in all do not decide it
+# The measures at an origin: of which vehicles each is, and its column of `trip_behaviour`.
+_AT_ORIGINS = {
+    "low_go_straight": ("low", "straight"),
+    "low_leave_at_once": ("low", "at_once"),
+    "low_steps_there": ("low", "there"),
+    "others_go_onward": ("others", "onward"),
+    "others_drive_on": ("others", "drive_on"),
+    "low_lead": ("others", "lead"),
+}
 _TABLE_I = [
     ["r9c1", "r15c30", 15, 50],
     ["r9c1", "r15c30", 50, 100],
@@ -52,11 +64,18 @@ def has_table_1() -> bool:
 
 
 def hops(scenario: Scenario, nodes: Any, towards: bool = False) -> np.ndarray:
-    """The fewest roads from each of these nodes, or `towards` it, by row of the nodes table."""
+    """The fewest open roads from each of these nodes, or `towards` it, to each node."""
     index = pd.Index(scenario.nodes["node"])
-    ends = positions.ends(scenario.nodes, scenario.roads)[:: -1 if towards else 1]
+    ends = positions.ends(scenario.nodes, scenario.roads[_open_roads(scenario)])
+    ends = ends[:: -1 if towards else 1]
     graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(len(index),) * 2)
     return csgraph.dijkstra(graph, unweighted=True, indices=index.get_indexer(pd.Index(nodes)))
+
+
+def _open_roads(scenario: Scenario) -> np.ndarray:
+    if scenario.changes.empty:
+        return scenario.roads["capacity"].to_numpy() > 0
+    return Limits(scenario).capacity[1:-1, : len(scenario.roads)].any(axis=0)
 
 
 def distances(scenario: Scenario, starts: Any, ends: Any) -> np.ndarray:
@@ -93,7 +112,7 @@ def _cost_floor(scenario: Scenario, trips: pd.DataFrame) -> float:
 
 def trips_are_possible(scenario: Scenario) -> bool:
     with Passes(Expansion(scenario)) as passes:
-        return bool(np.isfinite(passes.cheapest(passes.weigh(passes.expansion.cost, None))).all())
+        return bool(np.isfinite(passes.cheapest(passes.expansion.cost)).all())
 
 
 def solve_at(scenario: Scenario, epsilon: float, tolerance: float = 1e-3) -> Solution:
@@ -112,7 +131,7 @@ def solve_if_feasible(scenario: Scenario, epsilon: float, tolerance: float) -> S
 
 
 def trip_behaviour(solution: Solution) -> pd.DataFrame:
-    """What the vehicles of each trip do. Let the station nearest to its origin be d roads away.
+    """What the vehicles of each trip do. Let the open station nearest its origin be d roads away.
 
     straight
         The share whose first d moves drive to a nearest station, and whose next one charges.
@@ -123,67 +142,68 @@ def trip_behaviour(solution: Solution) -> pd.DataFrame:
     at_once
         The share that have made a move within the first tenth of the horizon.
     departure, driven, charged, there
-        Means: the step of the first move, roads driven, and levels charged in all and at a nearest
-        station.
+        Means: the step of the first move, roads driven, levels charged, and steps of charging at a
+        nearest station.
+    ends_low, ends_medium, ends_high
+        The shares that arrive in each charge group.
     """
-    with Itineraries(solution) as itineraries:
-        return _behaviour(itineraries)[0]
-
-
-def _behaviour(itineraries: Itineraries) -> tuple[pd.DataFrame, Totals]:
-    """`trip_behaviour`, and the totals of the whole fleet."""
-    scenario = itineraries.solution.scenario
-    trips, (tail, head) = trip_needs(scenario), positions.ends(scenario.nodes, scenario.roads)
-    stations = itineraries.expansion.node_numbers(scenario.stations["node"])
-    no_station, no_road = np.zeros(len(stations), bool), np.zeros(len(tail), bool)
+    scenario, expansion = solution.scenario, Expansion(solution.scenario)
+    trips, limits, move = trip_needs(scenario), expansion.limits, expansion.move
+    tail, head = expansion.node_of_place[expansion.tail], expansion.node_of_place[expansion.head]
+    drives, charges = (limits.kind[move] == kind for kind in ("road", "station"))
+    is_open = np.isfinite(expansion.cost).reshape(-1, len(move)).any(axis=0)
     behind = hops(scenario, trips["origin"])
     ahead = hops(scenario, trips["destination"], towards=True)
-    early, vehicles, rows = int(np.ceil(AT_ONCE * scenario.horizon)), scenario.trips["vehicles"], {}
-    fleet = NOBODY
-    for row in np.flatnonzero(vehicles > 0).tolist():
-        away = behind[row, stations].min(initial=np.inf)
-        nearest = behind[row, stations] == away
-        outward = np.append(behind[row, head] > behind[row, tail], no_station)
-        nearer = np.append(ahead[row, head] < ahead[row, tail], no_station)
-        charge = [np.append(no_road, nearest)]
-        to_station = [outward] * int(min(away, scenario.horizon))
-        on_the_way = [nearer] * int(min(away, trips["roads"][row]))
-        own, (straight, onward, stopping) = itineraries.of_trip(
-            row, to_station + charge, on_the_way, on_the_way + SEVERAL * charge
-        )
-        fleet = fleet.plus(own)
-        waiting, gained = own.waiting / vehicles[row], own.gained / vehicles[row]
+    early, rows, groups = int(np.ceil(AT_ONCE * scenario.horizon)), {}, groups_of(scenario)
+    for row, vehicle in vehicles_of(solution, expansion):
+        away = behind[row, tail[charges & is_open]].min(initial=np.inf)
+        nearest = charges & is_open & (behind[row, tail] == away)
+        outward = [drives & (behind[row, head] > behind[row, tail])]
+        nearer = [drives & (ahead[row, head] < ahead[row, tail])]
+        straight = vehicle.begins_with(outward * int(min(away, scenario.horizon)) + [nearest])
+        on_the_way = nearer * int(min(away, trips["roads"][row]))
+        onward = vehicle.begins_with(on_the_way + SEVERAL * [nearest])
+        taken, leaves, ends = vehicle.totals()
         rows[row] = {
-            "departure": waiting.sum(),
-            "driven": own.entering.sum() / vehicles[row],
-            "charged": gained.sum(),
-            "straight": straight,
-            "onward": onward,
-            "at_once": 1 - waiting[early],
-            "there": gained[nearest].sum(),
-            "drive_on": onward - stopping,
+            "departure": (leaves * np.arange(len(leaves))).sum(),
+            "driven": taken[drives].sum(),
+            "charged": (taken * expansion.shift)[charges].sum(),
+            "straight": straight[-1] if np.isfinite(away) else np.nan,
+            "onward": onward[len(on_the_way)],
+            "at_once": leaves[: early + 1].sum(),
+            "there": (taken * expansion.steps)[nearest].sum(),
+            "drive_on": onward[len(on_the_way)] - onward[-1],
+            **{f"ends_{name}": ends[list(levels)].sum() for name, levels in groups.items()},
         }
-    return trips.join(pd.DataFrame.from_dict(rows, orient="index")), fleet
+    return trips.join(pd.DataFrame.from_dict(rows, orient="index"))
 
 
 def by_origin(scenario: Scenario, behaviour: pd.DataFrame) -> pd.DataFrame:
-    """The measures of the low vehicles and the others, at each origin where some start low."""
+    """At each origin where some start low: how many are `low` and `others`, and their means."""
     is_low, rows = behaviour["charge"].isin(groups_of(scenario)["low"]), {}
-    has_choice = is_low & (behaviour["vehicles"] > 0) & (len(scenario.stations) > 0)
+    has_choice = is_low & behaviour["straight"].notna()  # it has vehicles, and can reach a station
     for origin, low in behaviour[has_choice].groupby("origin", sort=False):
         others = behaviour[~is_low & (behaviour["origin"] == origin)]
-        rows[origin] = {
-            "low_go_straight": low["straight"].min(),
-            "low_lead": others["departure"].min() - low["departure"].max(),
-            "low_leave_at_once": low["at_once"].min(),
-            "low_steps_there": low["there"].min(),
-            "others_go_onward": others["onward"].min(),
-            "others_drive_on": others["drive_on"].min(),
+        who = {
+            "low": low,
+            "others": others.assign(lead=others["departure"] - _mean(low, "departure")),
         }
-    columns = ["low_go_straight", "low_lead", "low_leave_at_once", "low_steps_there"]
-    columns += ["others_go_onward", "others_drive_on"]
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns, dtype=float)
-    return table.rename_axis("origin")
+        rows[origin] = {name: trips["vehicles"].sum() for name, trips in who.items()}
+        rows[origin] |= {name: _mean(who[of], column) for name, (of, column) in _AT_ORIGINS.items()}
+    columns = ["low", "others", *_AT_ORIGINS]
+    return pd.DataFrame.from_dict(rows, "index", float, columns).rename_axis("origin")
+
+
+def _mean(trips: pd.DataFrame, column: str) -> float:
+    total = trips["vehicles"].sum()
+    return (trips["vehicles"] * trips[column]).sum() / total if total else np.nan
+
+
+def _worst(origins: pd.DataFrame, name: str) -> float:
+    """The least value at any origin, once the worst with `FEW` vehicles in all are set aside."""
+    ranked = origins.dropna(subset=name).sort_values(name)
+    vehicles = ranked[_AT_ORIGINS[name][0]]
+    return min(ranked[name][vehicles.cumsum() >= FEW * vehicles.sum()], default=np.nan)
 
 
 def group_sizes(solution: Solution) -> pd.DataFrame:
@@ -194,74 +214,97 @@ def group_sizes(solution: Solution) -> pd.DataFrame:
 
 def spread(solution: Solution) -> dict[str, float]:
     """How far the fleet fans out. `roads_in_use` is the exponential of the road totals' entropy."""
-    return _spread(Totals.of(solution.traffic()))
+    if not isinstance(solution, Solution) or not solution.epsilon:
+        waiting = solution.traffic().waiting.to_numpy().sum(axis=1)
+        return _spread(solution.road_flow.to_numpy(), -np.diff(waiting, prepend=waiting[0]))
+    return _spread_at(Expansion(solution.scenario), solution.epsilon, solution.raw.prices.ravel())
 
 
-def _spread(fleet: Totals) -> dict[str, float]:
-    flows, waiting = fleet.entering, fleet.waiting
+def _spread_at(expansion: Expansion, epsilon: float, prices: np.ndarray) -> dict[str, float]:
+    with Passes(expansion) as passes:
+        found = passes.evaluate(expansion.priced(prices), epsilon)
+    loads = (expansion.usage.T @ found.flows).reshape(expansion.limits.capacity.shape)
+    return _spread(loads[:, expansion.limits.of("road")], found.departed)
+
+
+def _spread(road_flow: np.ndarray, departed: np.ndarray) -> dict[str, float]:
     return {
-        "peak_road_flow": flows.max(),
-        "roads_in_use": np.exp(entr(flows.sum(axis=0) / flows.sum()).sum()),
-        "mean_departure": waiting.sum() / waiting[0],
+        "peak_road_flow": road_flow.max(initial=0),
+        "roads_in_use": roads_in_use(road_flow),
+        "mean_departure": (np.arange(len(departed)) * departed).sum() / departed.sum(),
     }
 
 
+def _spread_unlimited(solution: Solution, expansion: Expansion) -> dict[str, float]:
+    """At ε = 0 it has no one value, as the unlimited fleet has many optima, spread in many ways."""
+    limits = expansion.limits
+    if not solution.epsilon:
+        return dict.fromkeys(["peak_road_flow", "roads_in_use", "mean_departure"], np.nan)
+    if set(limits.kind) - {"road", "station"} or limits.supply.scale.any():
+        return spread(without_limits(solution))
+    return _spread_at(expansion, solution.epsilon, np.zeros(limits.capacity.size))
+
+
+def roads_in_use(road_flow: Any) -> float:
+    """The number of equally busy roads that would be as spread out as these flows by step."""
+    totals = np.sum(np.asarray(road_flow), axis=0)
+    return math.exp(entr(totals / totals.sum()).sum()) if totals.any() else 0.0
+
+
 def without_limits(solution: Solution, tables: Iterable[str] = ("roads", "stations")) -> Solution:
-    """Solved again, with no capacities in these tables. A road without one has no congestion."""
-    scenario = solution.scenario
-    lifted = {name: getattr(scenario, name).assign(capacity=np.inf) for name in tables}
+    """Solved again, with no capacities in these tables. What is closed stays closed.
+
+    A road without a capacity has no congestion.
+    """
+    scenario, start = solution.scenario, solution if solution.epsilon else None
+    lifted = {name: getattr(scenario, name) for name in (*tables, "changes")}
+    for name, table in lifted.items():
+        chosen = table["table"].isin(list(tables)) if name == "changes" else True
+        table["capacity"] = table["capacity"].mask((table["capacity"] > 0) & chosen, np.inf)
     if "roads" in lifted:
         lifted["roads"]["congestion"] = 0.0
-    return solve_at(scenario.replace(**lifted), solution.epsilon, solution.tolerance)
+    if start is None:
+        return solve_exact(scenario.replace(**lifted))
+    return optimise(scenario.replace(**lifted), start.epsilon, start.tolerance, start=start)
 
 
 def summary(solution: Solution, behaviour: pd.DataFrame | None = None) -> dict[str, Any]:
     """One row of a sweep. Pass the solution's `trip_behaviour` if you have it."""
-    with Itineraries(solution) as own:
-        if behaviour is None:
-            row = _summary(own, *_behaviour(own))
-        else:
-            row = _summary(own, behaviour, Totals.of(solution.traffic()))
-        if solution.epsilon:
-            return row | {"lower_bound": lower_bound(own, solution.raw.prices.ravel())}
-    return row | {"lower_bound": solution.lower_bound}
+    trips = trip_behaviour(solution) if behaviour is None else behaviour
+    return _summary(solution, trips) | {"lower_bound": solution.lower_bound}
 
 
 def summary_and_behaviour(solution: Solution) -> tuple[dict[str, Any], pd.DataFrame]:
-    """Both for little more than the work of one. The row has no `lower_bound`."""
-    with Itineraries(solution) as own:
-        behaviour, fleet = _behaviour(own)
-        return _summary(own, behaviour, fleet), behaviour
+    """Both, for the work of one. The row has no `lower_bound`."""
+    trips = trip_behaviour(solution)
+    return _summary(solution, trips), trips
 
 
-def _summary(own: Itineraries, trips: pd.DataFrame, fleet: Totals) -> dict[str, Any]:
-    solution, scenario = own.solution, own.solution.scenario
-    if not len(own.trips):
+def _summary(solution: Solution, trips: pd.DataFrame) -> dict[str, Any]:
+    scenario, vehicles, flows = solution.scenario, trips["vehicles"], solution.road_flow.to_numpy()
+    if not vehicles.any():
         raise ScenarioError("The scenario has no vehicles, so there is nothing to summarise.")
-    free = own.unlimited() or Totals.of(without_limits(solution).traffic())
-    groups = groups_of(scenario)
-    at_stations = solution.raw.loads[1:-1, own.expansion.limits.of("station")]
-    by_charge = {
-        "start": np.bincount(trips["charge"], trips["vehicles"], scenario.max_charge + 1),
-        "end": fleet.arrived,
-    }
+    unlimited, groups = _spread_unlimited(solution, Expansion(scenario)), groups_of(scenario)
+    origins = by_origin(scenario, trips)
     return {
         "converged": solution.converged,
         "cost": solution.cost,
         "objective": solution.objective,
         "cost_floor": _cost_floor(scenario, trips),
-        "roads_driven": (trips["vehicles"] * trips["driven"]).sum(),
-        "levels_charged": (trips["vehicles"] * trips["charged"]).sum(),
-        "levels_needed": (trips["vehicles"] * trips["short"]).sum(),
-        "peak_station_load": at_stations.max(initial=0),
-        **by_origin(scenario, trips).min(),
-        **_spread(fleet),
-        **{f"{name}_unlimited": value for name, value in _spread(free).items()},
+        "roads_driven": (vehicles * trips["driven"]).sum(),
+        "levels_charged": (vehicles * trips["charged"]).sum(),
+        "levels_needed": (vehicles * trips["short"]).sum(),
+        "peak_station_load": solution.station_flow.to_numpy().max(initial=0),
+        **{name: _worst(origins, name) for name in _AT_ORIGINS},
+        "peak_road_flow": flows.max(initial=0),
+        "roads_in_use": roads_in_use(flows),
+        "mean_departure": _mean(trips, "departure"),
+        **{f"{name}_unlimited": value for name, value in unlimited.items()},
         **{
-            f"{group}_at_{when}": vehicles[levels.start : levels.stop].sum()
-            for when, vehicles in by_charge.items()
-            for group, levels in groups.items()
+            f"{name}_at_start": vehicles[trips["charge"].isin(groups[name])].sum()
+            for name in groups
         },
+        **{f"{name}_at_end": (vehicles * trips[f"ends_{name}"]).sum() for name in groups},
         "states": solution.states,
         "passes": solution.history["passes"].iloc[-1],
     }

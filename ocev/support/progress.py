@@ -48,5 +48,6 @@ class Progress(tqdm):
         )
 
     def say(self, text: str) -> None:
-        self.set_description_str(text, refresh=False)
+        is_first = not (self.disable or self.delay or self.desc)  # tqdm would wait a moment
+        self.set_description_str(text, refresh=is_first)
         self.update(0)

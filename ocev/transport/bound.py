@@ -16,7 +16,7 @@ def lagrangian(vehicles: np.ndarray, least: np.ndarray, conjugate: float) -> flo
 
 def bound_at(passes: Passes, prices: np.ndarray) -> float:
     expansion = passes.expansion
-    least = passes.cheapest(passes.weigh(expansion.priced(prices), None))
+    least = passes.cheapest(expansion.priced(prices))
     return lagrangian(expansion.trips["vehicles"], least, expansion.supply.conjugate(prices))
 
 
@@ -31,6 +31,6 @@ def shortfall(passes: Passes, ray: np.ndarray, capacity: np.ndarray) -> tuple[fl
     Above 0, this proves that it does not fit (Farkas). Also returns what each trip must pay.
     """
     expansion = passes.expansion
-    least = passes.cheapest(passes.weigh(expansion.priced(ray, 0), None, 0))
+    least = passes.cheapest(expansion.priced(ray, 0), 0)
     paid, priced = float((expansion.trips["vehicles"] * least).sum()), ray > 0
     return paid - (1 + 1e-9) * float((ray[priced] * capacity[priced]).sum()), least

@@ -13,12 +13,12 @@ from scipy import sparse
 from ocev.errors import ScenarioError
 from ocev.model.scenario import Scenario
 from ocev.support import machine
-from ocev.transport.graph import COMMODITY, MAX_STEPS_OR_LEVELS, TRIP, build_graph
+from ocev.transport.graph import GOAL, MAX_STEPS_OR_LEVELS, TRIP, build_graph
 from ocev.transport.limits import Limits
 
 _BYTES_PER_ARC_STEP = 300  # costs, weights, flows, prices, capacities and the usage matrix
 _BYTES_PER_USE = 40  # an entry of the usage matrix, for each further step that a plug is held
-_BYTES_PER_CELL = 20  # a band, and its pruned copy
+_BYTES_PER_CELL = 8  # a band
 
 
 class Expansion:
@@ -26,8 +26,8 @@ class Expansion:
 
     Attributes
     ----------
-    graph, commodities, trips
-        What the kernels walk. The trips are listed by commodity.
+    graph, goals, trips
+        What the kernels walk. There is a goal for each commodity, and the trips are in their order.
     cost, arrival_cost
         By arc-step, infinite where the move is closed or would not end in time; and by charge.
     usage, supply
@@ -35,7 +35,7 @@ class Expansion:
     stay
         By limit: for about how many steps a vehicle holds it.
     memory
-        In bytes, less the messages.
+        In bytes, less the messages and the chains.
     entry
         The place at which roads enter each node. They leave the place of its own number.
     move
@@ -86,17 +86,15 @@ class Expansion:
 
     def _require_memory(self, arcs: int) -> None:
         steps, levels = self.scenario.horizon + 1, self.scenario.max_charge + 1
-        cells = len(self.commodities) * len(self.node_of_place)
+        cells = len(self.goals) * len(self.node_of_place)
         held = int(np.minimum(self.scenario.stations["charge_steps"] - 1, steps).sum())
         self.memory = steps * (
             arcs * _BYTES_PER_ARC_STEP + cells * _BYTES_PER_CELL + held * _BYTES_PER_USE
         )
-        destinations = len(np.unique(self.commodities["destination"]))
+        destinations = len(np.unique(self.goals["destination"]))
         what = f"{steps:,} steps of {arcs:,} moves and {destinations:,} destinations"
-        if len(self.commodities) > destinations:
-            what += (
-                f", whose deadlines, reserves and charges make {len(self.commodities):,} messages"
-            )
+        if len(self.goals) > destinations:
+            what += f", whose deadlines, reserves and charges make {len(self.goals):,} messages"
         machine.require_memory(self.memory, what)
         if max(steps, levels) > MAX_STEPS_OR_LEVELS:
             raise ScenarioError(
@@ -130,13 +128,11 @@ class Expansion:
         gap = np.diff(keys[:, :4], axis=0, prepend=-1)
         other_goal, far_charge = gap[:, :3].any(axis=1), gap[:, 3] > max(64, drain * horizon)
         first = np.flatnonzero(other_goal | far_charge)
-        self.commodities = np.zeros(len(first), COMMODITY)
-        self.commodities["destination"], self.commodities["latest"], self.commodities["reserve"] = (
-            keys[first, :3].T
-        )
-        self.commodities["sink"] = self.entry[keys[first, 0]]
-        self.commodities["first_trip"] = first
-        self.commodities["end_trip"] = np.append(first[1:], len(keys))[: len(first)]
+        self.goals = np.zeros(len(first), GOAL)
+        self.goals["destination"], self.goals["latest"], self.goals["reserve"] = keys[first, :3].T
+        self.goals["entry"] = self.entry[keys[first, 0]]
+        self.goals["first_trip"] = first
+        self.goals["end_trip"] = np.append(first[1:], len(keys))[: len(first)]
 
     def _build_arcs(self) -> None:
         top, horizon = self.scenario.max_charge, self.scenario.horizon

@@ -17,41 +17,29 @@ import numpy as np
 
 MAX_STEPS_OR_LEVELS = 32_000  # the kernels hold both in 16 bits
 
-# Charge ranges are half-open: low ≤ charge < high. `index` is the arc's own number.
-ARC = np.dtype([(name, "i4") for name in ("other", "steps", "shift", "low", "high", "index")])
+# An arc takes the charges low ≤ q < high to q + shift, at the place `head`.
+ARC = np.dtype([("head", "u4"), *((name, "i4") for name in ("steps", "shift", "low", "high"))])
 TRIP = np.dtype([("origin", "i4"), ("charge", "i4"), ("earliest", "i4"), ("vehicles", "f8")], True)
-# A commodity may stop at its `destination` node, and at the `sink` where roads enter that node.
-COMMODITY = np.dtype(
-    [
-        (name, "i4")
-        for name in ("sink", "destination", "reserve", "latest", "first_trip", "end_trip")
-    ]
+# Where and how a commodity's trips end: at the place of their `destination`, or at the `entry` of
+# the roads into it.
+GOAL = np.dtype(
+    [(n, "i4") for n in ("entry", "destination", "reserve", "latest", "first_trip", "end_trip")]
 )
 
 
 class Graph(NamedTuple):
-    """Arcs by place: `arcs[first[p]:first[p + 1]]` leave p."""
+    """`arcs[first[p]:first[p + 1]]` leave place p. An *arc-step* is step × len(arcs) + arc."""
 
     first: np.ndarray
     arcs: np.ndarray
     places: int
-    width: int  # the number of arcs; an *arc-step* is numbered step × width + the arc's index
     horizon: int
     levels: int
-    longest: int  # the most steps that an arc takes
 
 
 def build_graph(arcs: np.ndarray, *, places: int, horizon: int, levels: int) -> Graph:
     """From rows of (tail, head, steps, shift, low, high), in the order of their tails."""
-    tail, head, steps, shift, low, high = arcs.T
-    steps = np.minimum(steps, horizon)
-    leaving = np.column_stack([head, steps, shift, low, high, np.arange(len(arcs))])
-    return Graph(
-        first=np.searchsorted(tail, np.arange(places + 1)),
-        arcs=np.ascontiguousarray(leaving, np.int32).view(ARC).ravel(),
-        places=places,
-        width=len(arcs),
-        horizon=horizon,
-        levels=levels,
-        longest=int(steps.max(initial=1)),
-    )
+    tail, head, steps, *charges = arcs.T
+    fields = np.column_stack([head, np.minimum(steps, horizon), *charges]).astype(np.int32)
+    first = np.searchsorted(tail, np.arange(places + 1)).astype(np.uint32)
+    return Graph(first, fields.view(ARC).ravel(), places, horizon, levels)

@@ -12,10 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ocev.support.portable import log
 from ocev.transport.kernels.curvature import newton_direction
 from ocev.transport.limits import Supply
 
-MEMORY = 60  # past steps kept
+MEMORY = 40  # past steps kept
 FIRST_RADIUS = 2  # the largest change of a price in one step, in units of ε; it adapts
 SUFFICIENT_GAIN = 1e-4  # Armijo's constant
 ROUNDING = 1e-13  # relative error of the dual's value
@@ -24,7 +25,7 @@ MAX_BACKTRACKS = 30
 # prices -> (Σ vehicles × their trip's soft-minimum cost, loads)
 Evaluate = Callable[[np.ndarray], tuple[float, np.ndarray]]
 # Pairs of slots, shape (2, n), and the correlation expected between their loads
-Chains = tuple[np.ndarray, np.ndarray]
+Pairs = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,9 @@ class ProjectedLBFGS:
         self._order: list[int] = []
 
     def climb(
-        self, evaluate: Evaluate, supply: Supply, prices: np.ndarray, chains: Chains
+        self, evaluate: Evaluate, supply: Supply, prices: np.ndarray, pairs: Pairs, reach: float
     ) -> Iterator[Evaluated]:
-        """Yield ever better points, until no step helps."""
+        """Yield ever better points, until no step helps. No step moves a price beyond `reach`."""
         self._past = np.pad(self._past, ((0, 0), (0, 0), (0, len(prices) - self._past.shape[2])))
 
         def at(prices: np.ndarray) -> Evaluated:
@@ -57,7 +58,7 @@ class ProjectedLBFGS:
 
         point = at(prices)
         while True:
-            better = self._search(at, point, self._direction(supply, point, chains))
+            better = self._search(at, point, self._direction(supply, point, pairs), reach)
             if better is None and not self._order:
                 return
             if better is None:
@@ -72,18 +73,18 @@ class ProjectedLBFGS:
         self._past[:, row] = step, change
         self._order.insert(0, row)
 
-    def _direction(self, supply: Supply, point: Evaluated, chains: Chains) -> np.ndarray:
+    def _direction(self, supply: Supply, point: Evaluated, pairs: Pairs) -> np.ndarray:
         prices, loads = point.prices, np.maximum(point.loads, 1e-100)
         alone, settled = supply.clearing(prices, loads, self.epsilon)
         step = alone - prices
         # Slopes, between here and there, of the load (a logarithmic mean) and of the load offered.
-        ratio = np.log(settled / loads)
+        ratio = log(settled / loads)
         mean = np.divide(settled - loads, ratio, out=loads.copy(), where=np.abs(ratio) > 1e-6)
         known = supply.slope(prices, alone)
         is_free = (alone > 0) & np.isfinite(known)
         free = np.flatnonzero(is_free).astype(np.uint64)
-        linked = is_free[chains[0]].all(axis=0)
-        coupling = chains[0].compress(linked, axis=1), chains[1][linked]
+        linked = is_free[pairs[0]].all(axis=0)
+        coupling = pairs[0].compress(linked, axis=1), pairs[1][linked]
         direction = step
         direction[free] = point.gradient[free]
         order = np.array(self._order, dtype=np.int64)
@@ -94,13 +95,17 @@ class ProjectedLBFGS:
         return direction
 
     def _search(
-        self, at: Callable[[np.ndarray], Evaluated], point: Evaluated, direction: np.ndarray
+        self,
+        at: Callable[[np.ndarray], Evaluated],
+        point: Evaluated,
+        direction: np.ndarray,
+        reach: float,
     ) -> Evaluated | None:
         """Backtrack from the full step. A step along which the dual is still steep is doubled."""
         longest = np.abs(np.maximum(direction, -point.prices)).max(initial=0)
         if not 0 < longest < np.inf:
             return None
-        length, best = min(1.0, self.radius / longest), None
+        length, best = min(1.0, min(self.radius, reach) / longest), None
         for attempt in range(MAX_BACKTRACKS):
             prices = np.maximum(point.prices + length * direction, 0)
             step = prices - point.prices
@@ -111,6 +116,11 @@ class ProjectedLBFGS:
                 length /= 4
                 continue
             trial = at(prices)
+            if not np.isfinite([trial.value, trial.loads.sum()]).all():
+                if best:
+                    break
+                length /= 10
+                continue
             gain, end_slope = trial.value - point.value, float((trial.gradient * step).sum())
             if abs(gain) < 100 * ROUNDING * abs(point.value):
                 gain = (slope + end_slope) / 2  # the gradients still see what the value cannot
@@ -120,7 +130,12 @@ class ProjectedLBFGS:
                     self.radius = max(self.radius, 2 * moved)
                 else:
                     self.radius = max(moved, self.epsilon)
-                if end_slope < 0.9 * slope or (attempt and not best) or attempt >= 3:
+                if (
+                    end_slope < 0.9 * slope
+                    or (attempt and not best)
+                    or attempt >= 3
+                    or 3 * moved > reach
+                ):
                     return trial
                 length, best = 3 * length, trial
             elif best:

@@ -10,8 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ocev.model.scenario import Scenario
+from ocev.support.portable import exp, log
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Supply:
         """The cost of congestion to each vehicle."""
         each = np.zeros(len(load))
         at = np.flatnonzero(self.scale > 0)
-        each[at] = self.scale[at] * (load[at] / self.capacity[at]) ** self.exponent[at]
+        each[at] = self.scale[at] * np.float_power(load[at] / self.capacity[at], self.exponent[at])
         return each
 
     def cost(self, load: np.ndarray) -> np.ndarray:
@@ -52,7 +54,7 @@ class Supply:
         load = self.capacity.copy()
         full = (self.exponent + 1) * self.scale
         at = np.flatnonzero(prices < full)
-        load[at] *= (prices[at] / full[at]) ** (1 / self.exponent[at])
+        load[at] *= np.float_power(prices[at] / full[at], 1 / self.exponent[at])
         return load
 
     def conjugate(self, prices: np.ndarray) -> float:
@@ -76,18 +78,18 @@ class Supply:
         self, prices: np.ndarray, load: np.ndarray, epsilon: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """The price and load at which each slot would settle if it alone moved, as in (16b)."""
-        price = np.maximum(prices + epsilon * np.log(load / self.capacity), 0)
+        price = np.maximum(prices + epsilon * log(load / self.capacity), 0)
         settled = self.capacity.copy()
         full = (self.exponent + 1) * self.scale
         at = np.flatnonzero(price < full)
         if len(at):
             # Newton's method for y = log(load / capacity), which falls to its root from above.
-            full, exponent, was = full[at], self.exponent[at], np.log(load[at] / self.capacity[at])
-            y = np.minimum(np.maximum(was, np.log(prices[at] / full + 1e-300) / exponent), 0)
+            full, exponent, was = full[at], self.exponent[at], log(load[at] / self.capacity[at])
+            y = np.minimum(np.maximum(was, log(prices[at] / full + 1e-300) / exponent), 0)
             for _ in range(8):
-                marginal = full * np.exp(exponent * y)
+                marginal = full * exp(exponent * y)
                 y -= (marginal + epsilon * (y - was) - prices[at]) / (exponent * marginal + epsilon)
-            price[at], settled[at] = full * np.exp(exponent * y), settled[at] * np.exp(y)
+            price[at], settled[at] = full * exp(exponent * y), settled[at] * exp(y)
         return price, settled
 
     def slope(self, prices: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -109,7 +111,7 @@ class Supply:
             # Either the load is the one offered, or righting the price would move next to nothing.
             slots, price, x = self[at], prices[at], load[at]
             wrong = np.minimum(np.abs(slots.marginal_cost(x) - price) / epsilon, 100)
-            moved = np.where(wrong < 1, x * np.expm1(wrong), np.inf)
+            moved = np.where(wrong < 1, x * special.expm1(wrong), np.inf)
             miss[at] = np.maximum(np.minimum(np.abs(x - slots.offered(price)), moved), excess[at])
         return miss
 

@@ -1,260 +1,230 @@
-"""Passes over the expanded network: allocates for the kernels, and hands them to the threads."""
+"""Passes over the expanded network: a kernel for each commodity, side by side in threads.
+
+The commodities are dealt into batches that do not depend on the number of threads, and the batches'
+results are added in a fixed order. So no result depends on it either.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from typing import Any
+import math
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from ocev.support import machine
+from ocev.support.portable import log
+from ocev.transport.chain import Chain, Reweighing
 from ocev.transport.expansion import Expansion
-from ocev.transport.kernels import detail, links, messages, tracing
-from ocev.transport.kernels.lanes import WIDTH
-from ocev.transport.kernels.layout import BEST, CELL, LOG, NOTHING, PLAIN, Weights
-from ocev.transport.workspace import Cells, Workspace, joined
+from ocev.transport.kernels import cheapest, messages, walks
+from ocev.transport.kernels.bands import BAND, Commodity, find_bands
+from ocev.transport.kernels.messages import MOVE, Weights
 
-_TIE_BREAK = 1e-10
-_BONUS = 500.0  # what `Passes.with_headroom` adds to the log weights of arrival
-_UNDERFLOW = -708.0  # the logarithm of the smallest float that has all its digits
+_T = TypeVar("_T")
+_BATCHES = 16
+_BYTES_PER_STATE = 72  # its φ, its vehicles, and a move or two
+UNSEEN = 1e-15  # of a commodity's smallest trip: so few vehicles change no sum
 
 
 @dataclass(frozen=True)
 class Evaluation:
     """What a full pass finds at given prices."""
 
-    weights: Weights  # its own; quick passes then change them
-    log_sums: np.ndarray  # by trip: log Σ exp(−priced cost / ε) over its itineraries
+    log_sums: np.ndarray  # by trip: log Z, where Z = Σ exp(−priced cost / ε) over its itineraries
     flows: np.ndarray  # by arc-step
-    unmet: float  # the most vehicles that a commodity fails to deliver
-    shortfall: float  # levels missing on arrival, over all vehicles
-    least: np.ndarray  # vehicles, by commodity
-    pruned: list[Cells]  # by batch: the states that hold at least so many
+    departed: np.ndarray  # vehicles, by the step of their first move
+    arrived: np.ndarray  # vehicles, by their charge on arrival
+    chains: list[Reweighing]  # by commodity
 
 
-@dataclass(frozen=True)
-class Detail:
-    """Where vehicles are, for some of the trips and charges."""
+class _Scratch(NamedTuple):
+    """A thread's room for one commodity. Memory is only taken up as far as it is written to."""
 
-    flows: np.ndarray  # by arc-step
-    waiting: np.ndarray  # (steps, places): in a source
-    arrived: np.ndarray  # (steps, places): in a sink
-    charges: np.ndarray  # (steps, levels)
+    phi: Weights
+    held: np.ndarray
+    moves: np.ndarray
 
 
-def _loses_an_arc(weights: Weights) -> bool:
-    """Whether an arc's plain weight underflows, though with the bonus a plain trip may take it."""
-    logs = weights.arcs[1]
-    return bool(((logs < _UNDERFLOW) & (logs > _UNDERFLOW - _BONUS)).any())
+class Passes:
+    """Use it in a `with` block.
 
-
-class Passes(Workspace):
-    """`modes` is the arithmetic that each commodity has needed. Use it in a `with` block."""
+    Attributes
+    ----------
+    commodities, states
+        Each commodity with its bands, and the states in all of those.
+    cells
+        By commodity, how many pairs of a step and a place have a band: a measure of work.
+    """
 
     def __init__(self, expansion: Expansion) -> None:
-        super().__init__(expansion)
-        self.modes = np.full(len(self.commodities), PLAIN)
+        self.expansion, self.graph, self.trips = expansion, expansion.graph, expansion.trips
+        self._pool, self._local = machine.pool(), threading.local()
+        found = list(self._pool.map(self._commodity, expansion.goals))
+        self.commodities, self._moves = [c for c, _ in found], max((n for _, n in found), default=0)
+        self.cells = np.array([np.count_nonzero(c.bands["high"]) for c in self.commodities], int)
+        sizes = np.array([c.first[-1] - c.first[0] for c in self.commodities], np.int64)
+        self.states, self._most = int(sizes.sum()), int(sizes.max(initial=0)) + len(self.trips) + 1
+        threads = min(machine.threads(), len(sizes), _BATCHES)
+        needed = expansion.memory + threads * _BYTES_PER_STATE * self._most
+        destinations = len(np.unique(expansion.goals["destination"]))
+        what = f"its {self.states:,} reachable states, of {destinations:,} destinations"
+        machine.require_memory(needed if self._most < 2**31 else math.inf, what)
+        self._room = (
+            (machine.memory_limit() - expansion.memory) / 2 / walks.LINK.itemsize
+        )  # in moves
+        order = np.argsort(-sizes, kind="stable")
+        self._batches = [order[b::_BATCHES] for b in range(min(_BATCHES, len(order)))]
 
-    def weigh(self, cost: np.ndarray, epsilon: float | None, weight: float = 1) -> Weights:
-        """Weights for a cost by arc-step. With no ε they serve only to find best itineraries."""
-        tables = []
-        for values in (cost, np.append(weight * self.expansion.arrival_cost, np.zeros(WIDTH))):
-            table = np.empty((2, len(values)))
-            np.multiply(values, -1 / (epsilon or 1), out=table[1])
-            np.maximum(table[1], NOTHING, out=table[1])
-            if epsilon:
-                np.exp(table[1], out=table[0])
-            tables.append(table)
-        return Weights(arcs=tables[0], arrival=tables[1])
+    def __enter__(self) -> Self:
+        return self
 
-    def with_headroom(self, found: Evaluation) -> Evaluation:
-        """With far larger weights of arrival, if that could spare a commodity its logarithms.
+    def __exit__(self, *error: object) -> None:
+        self._pool.shutdown(cancel_futures=True)
 
-        Every itinerary ends in one arrival, so no flow changes. But the messages then use the upper
-        half of a float's range too, and so stay plain for trips of nearly twice the cost.
-        """
-        lowest = np.minimum.reduceat(found.log_sums, self.commodities["first_trip"])
-        floor = messages.SMALLEST_LOG_SUM
-        # Half way to the floor is near enough, since rising prices will lower the sums further.
-        helped = (floor - _BONUS < lowest) & (lowest < floor / 2)
-        if not helped.any() or _loses_an_arc(found.weights):
-            return found
-        self.modes[helped] = PLAIN
-        logs = found.weights.arrival[1] + _BONUS
-        weights = Weights(found.weights.arcs, np.array([np.exp(logs), logs]), _BONUS)
-        return replace(found, weights=weights)
+    def _commodity(self, goal: Any) -> tuple[Commodity, int]:
+        """With its bands, and a bound on its moves."""
+        steps = self.graph.horizon + 2  # the last is empty, for the arcs that end too late
+        bands, first = np.zeros((steps, self.graph.places), BAND), np.zeros(steps + 1, np.int64)
+        commodity = Commodity(goal, self.trips[goal["first_trip"] : goal["end_trip"]], bands, first)
+        return commodity, find_bands(self.graph, self._by_step(self.expansion.cost), commodity)
+
+    def _by_step(self, by_arc_step: np.ndarray) -> np.ndarray:
+        return by_arc_step.reshape(self.graph.horizon + 1, len(self.graph.arcs))
+
+    def _scratch(self) -> _Scratch:
+        if not hasattr(self._local, "scratch"):
+            phi = Weights(np.empty(self._most), np.empty(self._most, np.int64))
+            self._local.scratch = _Scratch(phi, np.empty(self._most), np.empty(self._moves, MOVE))
+        return self._local.scratch
+
+    def numbered(self, arc_steps: np.ndarray) -> np.ndarray:
+        """By arc-step: 1, 2, … for these, and 0 for the others."""
+        numbers = np.zeros(len(self.expansion.cost), np.uint32)
+        numbers[arc_steps] = 1 + np.arange(len(arc_steps))
+        return numbers
+
+    def in_batches(self, work: Callable[[Sequence[int]], _T]) -> Iterator[_T]:
+        """`work` on the numbers of each batch's commodities."""
+        return self._pool.map(work, self._batches)
+
+    def each(self, work: Callable[[int], _T]) -> list[_T]:
+        """`work` on the number of each commodity."""
+        found = self.in_batches(lambda batch: {g: work(g) for g in batch})
+        by_number = {g: result for results in found for g, result in results.items()}
+        return [by_number[g] for g in range(len(self.commodities))]
 
     def evaluate(
-        self, weights: Weights, least: np.ndarray | float = 0, within: list[Cells] | None = None
+        self, cost: np.ndarray, epsilon: float, least: float = math.inf, link: np.dtype = walks.LINK
     ) -> Evaluation:
-        """A pass over all states, or those `within`. It lists those that hold `least` vehicles."""
-        log_sums, floors = np.empty(len(self.trips)), least + np.zeros(len(self.commodities))
-        if weights.bonus and _loses_an_arc(weights):  # its price has risen since the bonus came
-            self.modes[:] = LOG
+        """A *full pass*, over all states, at a cost by arc-step.
 
-        def run(batch: np.ndarray, own: Cells) -> tuple[np.ndarray, float, float, Cells]:
-            modes, sound = self.modes[batch], False
-            given = modes, self.graph, weights, self.commodities[batch], self.trips, *own
-            kept, ends = np.empty(len(own.cells), CELL), 0 * own.ends
-            while not sound:
-                flows = np.zeros(len(self.expansion.cost))
-                sound, unmet, shortfall = messages.full_pass(
-                    *given, self._work(), log_sums, flows, floors[batch], kept, ends
-                )
-            self.modes[batch] = modes
-            return flows, unmet, shortfall, Cells(joined([kept[: ends[-1]]]), ends)
-
-        total, most_unmet, all_shortfall, pruned = np.zeros(len(self.expansion.cost)), 0.0, 0.0, []
-        for flows, unmet, shortfall, kept in self._crew.map(
-            run, self.batches, within or self.bands
-        ):
-            total += flows
-            most_unmet, all_shortfall = max(most_unmet, unmet), all_shortfall + shortfall
-            pruned.append(kept)
-        log_sums -= weights.bonus
-        return Evaluation(weights, log_sums, total, most_unmet, all_shortfall, floors, pruned)
-
-    def restrict(
-        self, found: Evaluation, arc_steps: np.ndarray
-    ) -> Callable[[Weights], tuple[np.ndarray, np.ndarray]]:
-        """A quick pass, for the log sums and the flows of a few arc-steps.
-
-        It sees only the states and moves that carried flow in what was `found`.
+        The chains have the moves that carry `least` vehicles, as far as the memory limit allows.
         """
-        degree = np.diff(self.graph.first) + 1
-        sizes = [links.most_links(own.cells, degree) for own in found.pruned]
-        if sum(sizes) * (links.LINK.itemsize + 8) > self._spare_memory:
-
-            def slowly(weights: Weights) -> tuple[np.ndarray, np.ndarray]:
-                again = self.evaluate(weights, np.inf, found.pruned)
-                return again.log_sums, again.flows[arc_steps]
-
-            return slowly
-
-        position_of = np.full(len(self.expansion.cost), -1, np.int32)
-        position_of[arc_steps] = np.arange(len(arc_steps))
-
-        def build(batch: np.ndarray, own: Cells, size: int) -> tuple[Any, ...]:
-            modes, commodities = self.modes[batch], self.commodities[batch]
-            trips = (commodities["end_trip"] - commodities["first_trip"]).astype(np.int64)
-            starts = trips @ commodities["latest"]
-            lists = links.Lists(
-                np.zeros(len(batch), links.PART),
-                np.empty(size + 1, links.LINK),
-                np.empty(starts, links.START),
-                np.empty(size + 1, np.int64),
-            )
-            given = self.graph, found.weights, commodities, self.trips, *own, self._work()
-            unwanted = np.empty(len(self.trips))
-            links.build(modes, *given, unwanted, found.least[batch], position_of, lists)
-            return modes, commodities, lists
-
-        jobs = list(self._crew.map(build, self.batches, found.pruned, sizes))
-
-        def evaluate(weights: Weights) -> tuple[np.ndarray, np.ndarray]:
-            log_sums = np.empty(len(self.trips))
-
-            def run(job: tuple[Any, ...]) -> np.ndarray:
-                modes, commodities, lists = job
-                flows, given = np.zeros(len(arc_steps)), (weights, commodities, self.trips)
-                links.quick_pass(modes, *given, self._work(), log_sums, position_of, lists, flows)
-                return flows
-
-            flows = sum(self._crew.map(run, jobs), np.zeros(len(arc_steps)))
-            return log_sums - weights.bonus, flows
-
-        return evaluate
-
-    def cheapest(self, weights: Weights) -> np.ndarray:
-        """The least cost of each trip, infinite if it cannot be made."""
-        return self.itineraries(weights, lambda trips, least: np.zeros(len(least), int))[0]
-
-    def itineraries(
-        self,
-        weights: Weights,
-        wanted: Callable[[slice, np.ndarray], np.ndarray],
-        seed: Iterable[int] = (0,),
-        sample: bool = False,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Each trip's least cost, and so many of its cheapest itineraries as `wanted` asks for.
-
-        `wanted` is given a commodity's trips and their least costs. With `sample`, the itineraries
-        are drawn in proportion to their weight instead. For the rows' form, see `kernels.tracing`.
-        """
+        weights, chains = self._weights(cost, epsilon), {}
         log_sums = np.empty(len(self.trips))
-        columns = tracing.HEAD + self.graph.horizon
 
-        def run(g: int) -> np.ndarray:
-            with self._visit(g) as (commodity, cells, work):
-                given = self.graph, weights, commodity, self.trips
-                mode = BEST
-                if sample:
-                    flows = np.zeros(len(self.expansion.cost))
-                    mode = messages.both_ways(self.modes[g], *given, cells, work, log_sums, flows)[
-                        0
-                    ]
-                else:
-                    messages.backward(mode, *given, cells, work, log_sums)
-                own = slice(commodity["first_trip"], commodity["end_trip"])
-                trips = np.repeat(np.arange(own.start, own.stop), wanted(own, -log_sums[own]))
-                rows = np.full((len(trips), columns), -1, np.int32)
-                if len(trips):
-                    rows[:, 0] = trips
-                    state = np.random.SeedSequence([*seed, g]).generate_state(1, np.uint64)
-                    tracing.draw(mode, *given, work, 1.0 if sample else _TIE_BREAK, state, rows)
-            return rows
+        def run(batch: Sequence[int]) -> list[np.ndarray]:
+            totals = self._no_totals()
+            for g in batch:
+                commodity = self.commodities[g]
+                room = self._room * commodity.first[-1] / max(self.states, 1)
+                chain, log_sums[_rows(commodity)] = self._pass(
+                    commodity, weights, least, totals, room
+                )
+                chains[g] = Reweighing(chain, len(self.graph.arcs), link)
+            return totals
 
-        found = [
-            np.empty((0, columns), np.int32),
-            *self._crew.map(run, range(len(self.commodities))),
-        ]
-        return np.where(log_sums > NOTHING / 2, -log_sums, np.inf), np.concatenate(found)
+        flows, departed, arrived = reduce(_added, self.in_batches(run), self._no_totals())
+        in_order = [chains[g] for g in sorted(chains)]
+        return Evaluation(log_sums, flows.ravel(), departed, arrived, in_order)
 
-    def all_within(self, weights: Weights, slack: float, most: int) -> np.ndarray | None:
-        """Every itinerary within `slack` of its trip's cheapest, or None if over `most`."""
-        log_sums, count = np.empty(len(self.trips)), 0
-        rows = np.full((most, tracing.HEAD + self.graph.horizon), -1, np.int32)
-        stack = np.zeros(self.graph.horizon + 1, tracing.FRAME)
-        for g in range(len(self.commodities)):
-            with self._visit(g) as (commodity, cells, work):
-                given = self.graph, weights, commodity, self.trips
-                messages.backward(BEST, *given, cells, work, log_sums)
-                found = tracing.list_all(*given, work, log_sums - slack, stack, rows[count:])
-            if found < 0:
-                return None
-            count += found
-        return rows[:count]
+    def chains(
+        self, cost: np.ndarray, epsilon: float, least: float, wanted: np.ndarray
+    ) -> Iterator[Chain]:
+        """The chain of each commodity that has a `wanted` trip. Each lasts until the next."""
+        weights, unread = self._weights(cost, epsilon), self._no_totals()
+        for commodity in (c for c in self.commodities if wanted[_rows(c)].any()):
+            yield self._pass(commodity, weights, least, unread)[0]
 
-    def detail(self, weights: Weights, vehicles: np.ndarray, counted: np.ndarray) -> Detail:
-        """Follow so many `vehicles` of each trip, while they have a charge that is `counted`."""
-        graph, steps = self.graph, self.graph.horizon + 1
-        trips = self.trips.copy()
-        trips["vehicles"] = vehicles
-        log_sums, leaving = np.empty(len(trips)), np.zeros((len(trips), steps))
-        padded = np.append(counted, np.zeros(WIDTH))
-        entered = np.zeros((len(self.commodities), steps))
+    def _no_totals(self) -> list[np.ndarray]:
+        """For the vehicles by step and arc, by their step of leaving, and by their last charge."""
+        steps = self.graph.horizon + 1
+        return list(map(np.zeros, [(steps, len(self.graph.arcs)), steps, self.graph.levels]))
 
-        def run(batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            flows, held = np.zeros(len(self.expansion.cost)), np.zeros((steps, len(padded)))
-            by_commodity = np.add.reduceat(vehicles, self.commodities["first_trip"])
-            for g in batch[by_commodity[batch] > 0]:
-                with self._visit(g) as (commodity, cells, work):
-                    given = graph, weights, commodity, trips, cells, work, log_sums
-                    of_all, arriving = np.zeros(len(flows)), np.zeros(held.shape)
-                    mode, *_ = messages.both_ways(self.modes[g], *given, of_all)
-                    detail.add_ends(mode, *given, padded, leaving, arriving)
-                    detail.add_moves(mode, graph, weights, cells, work, padded, flows, held)
-                held += arriving.cumsum(axis=0)
-                entered[g] = arriving.sum(axis=1).cumsum()
-            return flows, held[:, : graph.levels]
+    def _weights(self, cost: np.ndarray, epsilon: float) -> tuple[Weights, Weights]:
+        """Of the arcs, and of arrival."""
+        both = np.append(cost, self.expansion.arrival_cost)
+        digits, power = messages.weigh(both, float(epsilon))
+        arcs = Weights(self._by_step(digits[: len(cost)]), self._by_step(power[: len(cost)]))
+        return arcs, Weights(digits[len(cost) :], power[len(cost) :])
 
-        total, charges = np.zeros(len(self.expansion.cost)), np.zeros((steps, graph.levels))
-        for flows, held in self._crew.map(run, self.batches):
-            total += flows
-            charges += held
-        still = leaving[:, ::-1].cumsum(axis=1)[:, ::-1] - leaving
-        waiting, arrived = np.zeros((2, steps, graph.places))
-        np.add.at(charges.T, trips["charge"], still)
-        np.add.at(waiting.T, trips["origin"], still)
-        np.add.at(arrived.T, self.commodities["destination"], entered)
-        return Detail(total, waiting, arrived, charges)
+    def _pass(
+        self,
+        commodity: Commodity,
+        weights: tuple[Weights, Weights],
+        least: float,
+        totals: list[np.ndarray],
+        room: float = math.inf,
+    ) -> tuple[Chain, np.ndarray]:
+        """Both recursions, for its chain and its log Z. A trip of under a vehicle counts as one."""
+        phi, held, moves = self._scratch()
+        given, sources = (self.graph, commodity, *weights, phi), slice(1, commodity.first[0])
+        messages.backward(*given)
+        fewest = min(commodity.trips["vehicles"].min(), 1.0)
+        floors = min(UNSEEN, least) * fewest, least * fewest
+        count = messages.forward(*given, *floors, held, *totals, moves)
+        chain = _chain(moves[:count], commodity).busiest(room)
+        count = walks.close_up(chain.moves, chain.states, held)
+        log_sums = log(phi.digits[sources]) + math.log(2) * phi.power[sources]
+        return _chain(chain.moves[:count], commodity), log_sums
+
+    def cheapest(self, cost: np.ndarray, weight: float = 1) -> np.ndarray:
+        """The least cost of each trip, infinite if it cannot be made.
+
+        The cost of arrival counts with this `weight`.
+        """
+        return self.near_cheapest(cost, weight, lambda *_: None)[0]
+
+    def near_cheapest(
+        self,
+        cost: np.ndarray,
+        weight: float,
+        read: Callable[[slice, np.ndarray, Callable[[float], Chain]], _T],
+    ) -> tuple[np.ndarray, list[_T]]:
+        """`cheapest`, and what `read` makes of each commodity.
+
+        That gets its trips, their least costs, and a function from a slack to the moves within it.
+        """
+        costs = self._by_step(cost), weight * self.expansion.arrival_cost
+        least = np.empty(len(self.trips))
+
+        def run(g: int) -> _T:
+            commodity = self.commodities[g]
+            phi, spent, moves = self._scratch()
+            given = self.graph, commodity, *costs, phi.digits
+            cheapest.least_costs(*given)
+            own = _rows(commodity)
+            least[own] = phi.digits[1 : commodity.first[0]]
+
+            def within(slack: float) -> Chain:
+                count = cheapest.near_cheapest(*given, min(slack, 1e300), spent, moves)
+                return _chain(moves[:count], commodity)
+
+            return read(own, least[own], within)
+
+        return least, self.each(run)
+
+
+def _added(totals: list[np.ndarray], more: list[np.ndarray]) -> list[np.ndarray]:
+    return [np.add(total, own, out=total) for total, own in zip(totals, more, strict=True)]
+
+
+def _rows(commodity: Commodity) -> slice:
+    return slice(commodity.goal["first_trip"], commodity.goal["end_trip"])
+
+
+def _chain(moves: np.ndarray, commodity: Commodity) -> Chain:
+    return Chain(moves, commodity.goal, commodity.trips, int(commodity.first[-1]))

@@ -2,34 +2,35 @@
 
 Given the prices λ, the paper's U has a closed form. What is left of the dual (11) is smooth and
 concave in λ ≥ 0, and its gradient is load − capacity. A full pass visits every state and decides
-convergence. It also picks the slots that matter and the states that carry flow; the quick passes of
-the round's climb see only those.
+convergence. It also picks the slots that matter, and leaves a chain of the moves that carry flow.
+The quick passes of the round's climb reweigh that chain.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ocev.transport.kernels.layout import NOTHING, PLAIN, Weights
-from ocev.transport.lbfgs import ROUNDING, Chains, ProjectedLBFGS
+from ocev.support.portable import exp
+from ocev.transport.lbfgs import ROUNDING, Pairs, ProjectedLBFGS
 from ocev.transport.limits import Supply
 from ocev.transport.passes import Evaluation, Passes
 
 NEARLY_FULL = 0.7  # of its capacity: a slot this loaded joins the working set
 ROUND_GAIN = 0.02  # a round aims to cut the residual to this share
 NEAR = 0.1  # vehicles: a round that would aim below this aims at the tolerance, if that is close
-ROUND_REACH = 5  # in units of ε: how far a price may move before the states are picked anew
+ROUND_REACH = 5, 20  # in units of ε: bounds on how far a price may move on one chain
 ROUND_STEPS = 60
-NEGLIGIBLE = 1e-4  # vehicles: a state with fewer is skipped for the round; less near the end
-FINER = 1e-4  # after a round that met its aim, states are picked for this share of its residual
+NEGLIGIBLE = 2e-4  # vehicles: a move with fewer is left out of the chain; less near the end
+FINER = 1e-2  # after a round that met its aim, moves are listed for this share of its residual
 EPSILON_SCALING = 3  # the ratio between one ε and the next
 DIRECT = 8  # an ε within this factor of the natural one needs no stages on the way
-ROUGH = 0.1  # of the usual capacity that binds: the tolerance at all but the last ε
+ROUGH = 0.01  # of the usual capacity that binds: the tolerance at all but the last ε
 CORRELATION = 0.7  # the correlation assumed between successive steps at a slow station
+SLOW_ROUNDS, LEAP = 4, 3  # after so many that fall short, full slots try prices this many ε higher
 MAX_STALLED_ROUNDS = 15  # rounds without a new lowest residual before the search gives up
 
 
@@ -65,9 +66,6 @@ class DualSolver:
         self.supply = supply or self.expansion.supply
         self.max_passes, self.report, self.stalled = max_passes, report, stalled
         self.passes_left = max_passes
-        vehicles, first = self.expansion.trips["vehicles"], passes.commodities["first_trip"]
-        self._fewest = np.minimum(np.minimum.reduceat(vehicles, first), 1)
-        self._negligible = NEGLIGIBLE * self._fewest
 
     def run(
         self, epsilon: float, tolerance: float, start: tuple[float, np.ndarray] | None = None
@@ -80,7 +78,7 @@ class DualSolver:
         stages = int(np.ceil(np.log(warm / epsilon) / np.log(EPSILON_SCALING) - 0.5))
         if start is None and warm < DIRECT * epsilon:
             stages = 0
-        ladder = np.geomspace(warm, epsilon, max(stages, 0) + 1)[:-1]
+        ladder = [warm * (epsilon / warm) ** (stage / stages) for stage in range(stages)]
         if start:
             ladder = ladder[1:]  # its own ε is solved already
         before = None
@@ -88,8 +86,9 @@ class DualSolver:
             if self.passes_left < 3:
                 break
             found = self._converge(now, prices, tolerance, rough=True).prices
-            # Prices are close to linear in ε once it is small.
-            prices = found
+            # Prices are close to linear in ε once it is small. Until two stages show the line, they
+            # fall with ε: a price that is too low is mended far sooner than one that is too high.
+            prices = found * then / now
             if before is not None:
                 trend = (found - before[1]) * (then - now) / (now - before[0])
                 prices = np.where(found > 0, np.maximum(found + trend, 0), 0)
@@ -99,11 +98,9 @@ class DualSolver:
     def _converge(
         self, epsilon: float, prices: np.ndarray, tolerance: float, rough: bool
     ) -> DualIterate:
-        self.passes.modes[:], self._negligible = PLAIN, NEGLIGIBLE * self._fewest
         lbfgs, working = ProjectedLBFGS(epsilon), np.empty(0, np.int64)
-        weights = self.passes.weigh(self.expansion.priced(prices), epsilon)
-        state = self._full_pass(weights, epsilon, prices, 1.0)
-        state = replace(state, found=self.passes.with_headroom(state.found))
+        negligible, slow = NEGLIGIBLE, 0
+        state = self._full_pass(epsilon, prices, negligible)
         lowest, waited = state.residual, 0
         while self.passes_left > 1 + rough and waited < MAX_STALLED_ROUNDS:
             wanted = self._wanted(state, tolerance)
@@ -115,37 +112,40 @@ class DualSolver:
             working = np.append(working, np.flatnonzero(wanted))
             aim = ROUND_GAIN * state.residual
             aim = aim if aim > max(5 * tolerance, min(100 * tolerance, NEAR)) else 0.8 * tolerance
-            quick = _QuickPass(self.passes, state, working)
-            prices, reached = self._round(lbfgs, state, quick, aim, 1 + rough)
-            expected = reached * (FINER if reached <= aim else 1)
-            before, state = state, self._full_pass(quick.weigh(prices), epsilon, prices, expected)
-            if (
-                state.value < before.value - 100 * ROUNDING * abs(before.value)
-                and self.passes_left > 2
-            ):
-                self._skip_fewer(quick.missed(state))
-                prices = before.prices
-                state = self._full_pass(quick.weigh(prices), epsilon, prices, before.residual)
+            prices, reached = self._round(lbfgs, state, working, aim, 1 + rough)
+            expected = np.clip(reached * (FINER if reached <= aim else 1), 1e-9, 1)
+            before, state = state, self._full_pass(epsilon, prices, negligible * expected**0.5)
+            fell = state.value < before.value - 100 * ROUNDING * abs(before.value)
+            if fell and self.passes_left > 2:  # moves that were left out came to matter
+                negligible *= 1e-3
+                state = self._full_pass(epsilon, before.prices, negligible * expected**0.5)
             elif reached > aim:
                 self.stalled(state, np.maximum(state.prices - before.prices, 0))
+                slow += 1
+                if slow % SLOW_ROUNDS == 0 and self.passes_left > 2:
+                    state = self._leap(state, negligible)
             moved = np.abs(state.prices - before.prices).max() > epsilon
             waited = 0 if state.residual < 0.9 * lowest or moved else waited + 1
             lowest = min(lowest, state.residual)
         return state
 
-    def _skip_fewer(self, missed: np.ndarray) -> None:
-        """Skipped states mattered. Where they did, skip fewer; the second time, none."""
-        first = self._negligible == NEGLIGIBLE * self._fewest
-        missed = np.where(self._negligible > 0, missed, 0)
-        self._negligible *= np.where(missed >= missed.max() / 20, 1e-4 * first, 1)
+    def _leap(self, state: DualIterate, least: float) -> DualIterate:
+        """Raise the prices of all full slots alike, if the dual gains by it.
 
-    def _full_pass(
-        self, weights: Weights, epsilon: float, prices: np.ndarray, expected: float
-    ) -> DualIterate:
-        found = self.passes.evaluate(weights, self._negligible * min(max(expected, 1e-9), 1) ** 0.5)
+        Where the fleet fits only by leaving some itineraries empty, Theorem 3's hypothesis fails.
+        No prices are then optimal, and the dual rises for ever that way, too gently for L-BFGS.
+        """
+        is_full = (state.loads > NEARLY_FULL * self.supply.capacity) & (self.supply.capacity > 0)
+        higher = self._full_pass(
+            state.epsilon, state.prices + LEAP * state.epsilon * is_full, least
+        )
+        return higher if higher.value > state.value else state
+
+    def _full_pass(self, epsilon: float, prices: np.ndarray, least: float) -> DualIterate:
+        found = self.passes.evaluate(self.expansion.priced(prices), epsilon, max(least, 1e-100))
         loads = self.expansion.usage.T @ found.flows
         at = np.flatnonzero((prices > 0) | (loads > self.supply.capacity) | (self.supply.scale > 0))
-        residual = self.supply[at].residual(prices[at], loads[at], epsilon).max(initial=found.unmet)
+        residual = self.supply[at].residual(prices[at], loads[at], epsilon).max(initial=0)
         self.passes_left -= 1
         self.report(self.max_passes - self.passes_left, epsilon, residual)
         value = -epsilon * (self.expansion.trips["vehicles"] * found.log_sums).sum()
@@ -162,31 +162,31 @@ class DualSolver:
         return wanted & (self.supply.capacity > 0)
 
     def _round(
-        self, lbfgs: ProjectedLBFGS, state: DualIterate, quick: _QuickPass, aim: float, spare: int
+        self, lbfgs: ProjectedLBFGS, state: DualIterate, working: np.ndarray, aim: float, spare: int
     ) -> tuple[np.ndarray, float]:
         """Climb in the working set's prices. Returns all prices, and the set's residual."""
-        working = quick.working
+        quick = QuickPasses(self.passes, state, working)
         supply, anchor = self.supply[working], state.prices[working]
         prices, residual = state.prices.copy(), state.residual
-        reach = max(ROUND_REACH * state.epsilon, anchor.max(initial=0) / 2)
+        reach = state.epsilon * np.clip(anchor.max(initial=0) / 2 / state.epsilon, *ROUND_REACH)
 
         def evaluate(prices: np.ndarray) -> tuple[float, np.ndarray]:
             self.passes_left -= 1
             return quick(prices)
 
-        climb = lbfgs.climb(evaluate, supply, anchor, self._chains(working))
+        climb = lbfgs.climb(evaluate, supply, anchor, self._successive(working), reach)
         for steps, point in enumerate(climb, 1):
             prices[working] = point.prices
             residual = float(
                 supply.residual(point.prices, np.maximum(point.loads, 0), state.epsilon).max()
             )
             self.report(self.max_passes - self.passes_left, state.epsilon, residual)
-            far = np.abs(point.prices - anchor).max() > reach
+            far = np.abs(point.prices - anchor).max() > 0.9 * reach
             if residual <= aim or far or steps >= ROUND_STEPS or self.passes_left <= spare:
                 break
         return prices, residual
 
-    def _chains(self, working: np.ndarray) -> Chains:
+    def _successive(self, working: np.ndarray) -> Pairs:
         """A station's slots in successive steps, which hold mostly the same vehicles."""
         stay = self.expansion.stay
         correlation = CORRELATION * (1 - 1 / np.maximum(stay[working % len(stay)], 1))
@@ -195,44 +195,34 @@ class DualSolver:
         return np.array([linked, later[linked]]), correlation[linked]
 
 
-class _QuickPass:
-    """The dual in the prices of the `working` slots, from the states that carried flow in `state`.
+class QuickPasses:
+    """The dual in the prices of the `working` slots, from the chains that `state` gives up.
 
-    The load of the skipped states is held fixed, so the gradient starts out exact.
+    The load of the moves that those leave out is held fixed, so the gradient starts out exact.
     """
 
     def __init__(self, passes: Passes, state: DualIterate, working: np.ndarray) -> None:
-        self.passes, self.state, self.working = passes, state, working
+        self.passes, self.epsilon, self.anchor = passes, state.epsilon, state.prices[working]
         usage = passes.expansion.usage[:, working]
-        self._arc_steps = np.flatnonzero(np.diff(usage.indptr))
-        self._usage, self._cost = usage[self._arc_steps], passes.expansion.cost[self._arc_steps]
-        self._transposed, self._weights = self._usage.T.tocsr(), state.found.weights
-        self._restricted = passes.restrict(state.found, self._arc_steps)
-        self._skipped: np.ndarray | None = None
+        watched = np.flatnonzero(np.diff(usage.indptr))  # the arc-steps that use those slots
+        self._usage, self._transposed = usage[watched], usage[watched].T.tocsr()
+        factor_of, self._parts = passes.numbered(watched), state.found.chains[:]
+        state.found.chains.clear()  # to free their memory when the round ends
+        passes.each(lambda g: self._parts[g].watch(factor_of))
+        self._loads, self._skipped = state.loads[working], np.zeros(0)
+        self._value = -state.epsilon * (passes.trips["vehicles"] * state.found.log_sums).sum()
 
     def __call__(self, prices: np.ndarray) -> tuple[float, np.ndarray]:
-        log_sums, flows = self._restricted(self._reweigh(prices))
-        loads, state = self._transposed @ flows, self.state
-        if self._skipped is None:
-            self._skipped = state.loads[self.working] - loads
-        value = (
-            -state.epsilon
-            * (self.passes.trips["vehicles"] * log_sums)[log_sums > NOTHING / 2].sum()
-        )
-        value += (self._skipped * (prices - state.prices[self.working])).sum()
+        """The first call must be at the prices of the full pass."""
+        factors = np.append(1, exp(self._usage @ (self.anchor - prices) / self.epsilon))
+
+        def run(batch: Sequence[int]) -> tuple[float, np.ndarray]:
+            flows, parts = np.zeros(len(factors)), [self._parts[g] for g in batch]
+            return sum((p.vehicles * p.add_flows(factors, flows)).sum() for p in parts), flows
+
+        change, flows = map(sum, zip(*self.passes.in_batches(run), strict=True))
+        loads = self._transposed @ flows[1:]
+        if not len(self._skipped):
+            self._skipped = self._loads - loads
+        value = self._value - self.epsilon * change + (self._skipped * (prices - self.anchor)).sum()
         return float(value), loads + self._skipped
-
-    def missed(self, later: DualIterate) -> np.ndarray:
-        """By commodity, about how many vehicles are in the skipped states by a `later` pass."""
-        seen = np.minimum(self._restricted(self.weigh(later.prices))[0] - later.found.log_sums, 0)
-        vehicles = self.passes.trips["vehicles"] * -np.expm1(seen)
-        return np.add.reduceat(vehicles, self.passes.commodities["first_trip"])
-
-    def weigh(self, prices: np.ndarray) -> Weights:
-        """The weights at the prices of all slots. Only the working ones may have changed."""
-        return self._reweigh(prices[self.working])
-
-    def _reweigh(self, prices: np.ndarray) -> Weights:
-        logs = np.maximum((self._cost + self._usage @ prices) / -self.state.epsilon, NOTHING)
-        self._weights.arcs[:, self._arc_steps] = np.exp(logs), logs
-        return self._weights

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,12 +15,15 @@ from ocev.model.scenario import Scenario
 from ocev.support.files import PathLike
 from ocev.support.summary import Summarised, amount
 from ocev.transport import bound, storage
+from ocev.transport.chain import Chain
 from ocev.transport.expansion import Expansion
+from ocev.transport.itineraries import as_chains
 from ocev.transport.limits import Limits
 from ocev.transport.passes import Passes
-from ocev.transport.traffic import Traffic, follow, traffic
+from ocev.transport.traffic import Traffic, traffic
 
 KINDS = ("road", "station", "parking", "node", "feeder")
+_LISTED = 1e-15  # vehicles: the moves with fewer add up to nothing that a table would show
 
 
 class Usage(NamedTuple):
@@ -121,16 +124,7 @@ class Solution(Summarised):
         chosen = _mask("trips", trips, len(vehicles)) & (vehicles > 0)
         merged = expansion.trip_of_row
         followed = np.bincount(merged[chosen], vehicles[chosen], len(expansion.trips))
-        if self.epsilon == 0:
-            listed = self.raw.tables["itineraries"]
-            share = followed / expansion.trips["vehicles"]
-            trip = merged[listed["trip"].to_numpy(int)]
-            on_each = listed["vehicles"].to_numpy(float) * share[trip]
-            detail = follow(expansion, listed, self.raw.tables["moves"], on_each, counted)
-            return traffic(expansion, detail)
-        with Passes(expansion) as passes:
-            weights = passes.weigh(expansion.priced(self.raw.prices.ravel()), self.epsilon)
-            return traffic(expansion, passes.detail(weights, followed, counted))
+        return traffic(expansion, chains_of(self, expansion, followed > 0), followed, counted)
 
     def bottlenecks(self) -> pd.DataFrame:
         """The limits that bind, by falling `saving`, and the `steps` in which they do.
@@ -189,6 +183,18 @@ class Solution(Summarised):
             "cost": amount(self.cost, decimals),
             "objective": amount(self.objective, decimals),
         }
+
+
+def chains_of(
+    solution: Solution, expansion: Expansion, wanted: np.ndarray, least: float = _LISTED
+) -> Iterator[Chain]:
+    """M itself, for each commodity that has a `wanted` trip. Each chain lasts until the next."""
+    if solution.epsilon == 0:
+        yield from as_chains(expansion, *map(solution.raw.tables.get, ("itineraries", "moves")))
+        return
+    with Passes(expansion) as passes:
+        cost = expansion.priced(solution.raw.prices.ravel())
+        yield from passes.chains(cost, solution.epsilon, least, wanted)
 
 
 def load_solution(path: PathLike) -> Solution:

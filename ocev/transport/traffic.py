@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from ocev.transport.chain import Chain
 from ocev.transport.expansion import Expansion
-from ocev.transport.itineraries import ACTIONS
-from ocev.transport.passes import Detail
+from ocev.transport.kernels.bands import SINK
 
 
 @dataclass(frozen=True)
@@ -26,34 +29,56 @@ class Traffic:
     charges: pd.DataFrame  # by level of charge: all of the above
 
 
-def traffic(expansion: Expansion, detail: Detail) -> Traffic:
-    limits, scenario = expansion.limits, expansion.scenario
-    flows = detail.flows.reshape(len(detail.charges), expansion.graph.width)
-    stations, count = limits.of("station"), limits.move_cost.shape[1]
-    moves = _by_move(flows, expansion.move, count)
-    at_station = np.isin(expansion.move, stations)
-    gained = flows[:, at_station] * expansion.shift[at_station]
-    entering = moves[:, : len(scenario.roads)]
-    nodes = len(scenario.nodes)  # the first places
-    parked = np.zeros((len(flows), nodes))
-    parked[:, limits.row[limits.of("parking")]] = moves[:, limits.of("parking")]
+def traffic(
+    expansion: Expansion, chains: Iterable[Chain], vehicles: np.ndarray, counted: np.ndarray
+) -> Traffic:
+    """So many `vehicles` of each trip, while they have a charge that is `counted`."""
+    graph, steps = expansion.graph, expansion.graph.horizon + 1
+    flows, (leaving, arriving) = (
+        np.zeros((steps, len(graph.arcs))),
+        np.zeros((2, steps, graph.places)),
+    )
+    change = np.zeros((steps + 1, graph.levels))  # in the vehicles that have each charge
+    for chain in chains:
+        moving = chain.flows(vehicles[chain.rows]) * counted[chain.moves["charge"]]
+        moves, moving = chain.moves.take(np.flatnonzero(moving)), moving[moving > 0]
+        step, arc = moves["step"].astype(np.int64), moves["arc"]
+        drives, starts, stops = arc >= 0, moves["tail"] <= len(chain.trips), moves["head"] == SINK
+        _add(flows, step[drives], arc[drives], moving[drives])
+        _add(
+            leaving, step[starts], chain.trips["origin"][moves["tail"][starts] - 1], moving[starts]
+        )
+        _add(arriving, step[stops], chain.goal["destination"], moving[stops])
+        # A vehicle has a move's charge while it makes it, or waits for it, or rests after it.
+        until = np.where(stops, steps, step + np.append(expansion.steps, 0)[arc])
+        _add(change, np.where(starts, 0, step), moves["charge"], moving)
+        _add(change, until, moves["charge"], -moving)
+
+    scenario, limits, arcs = expansion.scenario, expansion.limits, np.arange(len(graph.arcs))
+    shape, nodes = (len(arcs), limits.move_cost.shape[1]), len(scenario.nodes)  # the first places
+    made, gained = (
+        flows @ sparse.csr_array((each, (arcs, expansion.move)), shape=shape)
+        for each in (np.ones(len(arcs)), expansion.shift)
+    )
+    stations, bays = limits.of("station"), limits.of("parking")
+    parked, entering = np.zeros((steps, nodes)), made[:, : len(scenario.roads)]
+    parked[:, limits.row[bays]] = made[:, bays]
     tables = {
         "entering": entering,
         "driving": _under_way(entering, scenario.roads["steps"]),
-        "charging": _under_way(moves[:, stations], scenario.stations["charge_steps"]),
-        "gained": _by_move(gained, expansion.move[at_station] - len(scenario.roads), len(stations)),
+        "charging": _under_way(made[:, stations], scenario.stations["charge_steps"]),
+        "gained": gained[:, stations],
         "parked": parked,
-        "waiting": detail.waiting[:, :nodes],
-        "arrived": detail.arrived[:, :nodes],
-        "charges": detail.charges,
+        "waiting": (leaving[::-1].cumsum(axis=0)[::-1] - leaving)[:, :nodes],
+        "arrived": arriving.cumsum(axis=0)[:, :nodes],
+        "charges": np.maximum(change.cumsum(axis=0)[:-1], 0),
     }
-    steps = pd.RangeIndex(len(flows), name="step")
-    return Traffic(**{name: pd.DataFrame(t, steps, copy=False) for name, t in tables.items()})
+    index = pd.RangeIndex(steps, name="step")
+    return Traffic(**{name: pd.DataFrame(t, index, copy=False) for name, t in tables.items()})
 
 
-def _by_move(by_arc: np.ndarray, move: np.ndarray, count: int) -> np.ndarray:
-    """In each step, the sums over the arcs of each move."""
-    return np.array([np.bincount(move, of_step, count) for of_step in by_arc], float)
+def _add(table: np.ndarray, rows: np.ndarray, columns: Any, values: np.ndarray) -> None:
+    np.add.at(table.reshape(-1), rows * table.shape[1] + columns, values)
 
 
 def _under_way(starting: np.ndarray, durations: pd.Series) -> np.ndarray:
@@ -62,45 +87,3 @@ def _under_way(starting: np.ndarray, durations: pd.Series) -> np.ndarray:
     for later in range(1, min(steps.max(initial=1), len(starting))):
         total[later:, steps > later] += starting[:-later, steps > later]
     return total
-
-
-def follow(
-    expansion: Expansion,
-    itineraries: pd.DataFrame,
-    moves: pd.DataFrame,
-    vehicles: np.ndarray,
-    counted: np.ndarray,
-) -> Detail:
-    """What `Passes.detail` gives for a regularised plan, for `vehicles` on listed itineraries."""
-    graph, limits = expansion.graph, expansion.limits
-    steps, nodes = graph.horizon + 1, len(expansion.scenario.nodes)
-    numbers = {
-        (ACTIONS.get(k), r): n for n, (k, r) in enumerate(zip(limits.kind, limits.row, strict=True))
-    }
-    move = np.array([numbers[key] for key in zip(moves["action"], moves["row"], strict=True)], int)
-    step, charge = moves["step"].to_numpy(int), moves["charge"].to_numpy(int)
-    keys = expansion.move * graph.levels + expansion.low
-    order = np.argsort(keys, kind="stable")
-    arc = order[np.searchsorted(keys[order], move * graph.levels + charge, side="right") - 1]
-    moving = vehicles[moves["vehicle"].to_numpy(int)] * counted[charge]
-    flows = np.bincount(step * graph.width + arc, moving, len(expansion.cost)).astype(float)
-
-    def spans(
-        first: np.ndarray, end: np.ndarray, at: np.ndarray, many: np.ndarray, width: int
-    ) -> np.ndarray:
-        change = np.zeros((steps + 1, width))
-        np.add.at(change, (first, at), many)
-        np.add.at(change, (end, at), -many)
-        return np.maximum(change.cumsum(axis=0)[:steps], 0)
-
-    left, came, began, ended = (
-        itineraries[name].to_numpy(int)
-        for name in ("departure", "arrival", "charge", "final_charge")
-    )
-    origin, goal = (expansion.node_numbers(itineraries[end]) for end in ("origin", "destination"))
-    before, after = vehicles * counted[began], vehicles * counted[ended]
-    charges = spans(step, step + expansion.steps[arc], charge, moving, graph.levels)
-    charges += spans(0 * left, left, began, before, graph.levels)
-    charges += spans(came, 0 * came + steps, ended, after, graph.levels)
-    waiting = spans(0 * left, left, origin, before, nodes)
-    return Detail(flows, waiting, spans(came, 0 * came + steps, goal, after, nodes), charges)

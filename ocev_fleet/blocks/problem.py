@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocev.transport.kernels.compile import helper
 from ocev_fleet.common.kernels.bundles import bundle
+from ocev_fleet.common.kernels.compile import helper
 from ocev_fleet.common.kernels.records import TINY, record
 
 NO_WAY = 1e12  # the minutes and km of a drive that cannot be made

@@ -44,7 +44,8 @@ def names(top):
 @pytest.mark.parametrize(
     ("file", "stale"),
     [
-        ("ocev/transport/kernels/lanes.py", {"solver", "day", "blocks"}),
+        ("ocev/transport/kernels/bands.py", {"solver"}),
+        ("ocev_fleet/common/kernels/compile.py", {"day", "blocks"}),
         ("ocev_fleet/common/kernels/calendar.py", {"day", "blocks"}),
         ("ocev_fleet/common/times.py", {"day"}),
         ("ocev_fleet/blocks/problem.py", {"blocks"}),

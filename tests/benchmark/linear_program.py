@@ -11,10 +11,9 @@ def moves(passes):
     """How many there are between the states in ocev's bands. Each is a column of the program."""
     e, count = passes.expansion, 0
     steps = np.arange(e.graph.horizon + 1)[:, None]
-    for cells in passes.cells:
-        low, high = np.zeros((2, len(steps) + e.steps.max(), e.graph.places), np.int32)
-        at = cells["step"], cells["place"]
-        low[at], high[at] = cells["low"], cells["high"]
+    for commodity in passes.commodities:
+        padding = (0, e.steps.max()), (0, 0)
+        low, high = (np.pad(commodity.bands[end], padding) for end in ("low", "high"))
         tail, head = (steps, e.tail), (steps + e.steps, e.head)
         first = np.maximum(np.maximum(low[tail], low[head] - e.shift), e.low)
         end = np.minimum(np.minimum(high[tail], high[head] - e.shift), e.high)
@@ -26,11 +25,9 @@ def build(scenario):
     """Flows between the states in ocev's own bands: (cost, matrix, lower, upper)."""
     e, costs, blocks, demands, usages = Expansion(scenario), [], [], [], []
     with Passes(e) as passes:
-        all_cells = passes.cells
-    for commodity, cells in zip(e.commodities, all_cells, strict=True):
-        kept = np.zeros((e.graph.horizon + 1, e.graph.places, e.graph.levels), bool)
-        for place, step, low, high in cells.tolist():
-            kept[step, place, low:high] = True
+        commodities, levels = passes.commodities, np.arange(e.graph.levels)
+    for commodity, _, bands, _ in commodities:
+        kept = (bands["low"][:-1, :, None] <= levels) & (levels < bands["high"][:-1, :, None])
         number = np.cumsum(kept).reshape(kept.shape) - 1
         parts = []  # of (row left, row entered, cost, arc-step); −1 for none
         for arc, (tail, head, steps, shift) in enumerate(
@@ -38,10 +35,10 @@ def build(scenario):
         ):
             charges = np.arange(e.low[arc], e.high[arc])
             t, q = np.nonzero(kept[:-steps, tail, charges] & kept[steps:, head, charges + shift])
-            at, q = t * e.graph.width + arc, charges[q]
+            at, q = t * len(e.move) + arc, charges[q]
             parts.append((number[t, tail, q], number[t + steps, head, q + shift], e.cost[at], at))
-        t, q = np.nonzero(kept[:, commodity["sink"]])
-        parts.append((number[t, commodity["sink"], q], 0 * t - 1, e.arrival_cost[q], 0 * t - 1))
+        t, q = np.nonzero(kept[:, commodity["entry"]])
+        parts.append((number[t, commodity["entry"], q], 0 * t - 1, e.arrival_cost[q], 0 * t - 1))
         trips = e.trips[commodity["first_trip"] : commodity["end_trip"]]
         for row, trip in enumerate(trips, kept.sum()):
             t = np.flatnonzero(kept[:, trip["origin"], trip["charge"]])

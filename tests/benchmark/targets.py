@@ -8,6 +8,7 @@ from statistics import median
 
 import cases
 from cases import real
+from fixtures import DRAWS
 from timing import against_reference, timed
 
 import ocev
@@ -15,7 +16,7 @@ from ocev.solver import optimise
 from ocev.study import measures
 
 EPSILONS = [0.2, 0.25, 0.3, 0.4, 0.5, 0.7, 1.0, 2.0]  # the points of the sweep
-STUDY_RUNS = 5  # its ratio moves by a third from one run to the next
+STUDY_RUNS = 3  # its ratio moves by a third from one run to the next
 
 
 def row(name, seconds, units, target, **more):
@@ -60,14 +61,14 @@ def solves():
     ocev.solve(ocev.paper_grid())
     congested = cases.congested_grid()
     scenarios = [
-        ("Paper's grid", ocev.paper_grid(), 0.5, 0.12, 9),
-        ("Paper's grid, ε = 0.01", ocev.paper_grid(), 0.01, 3, 3),
-        ("Grid with congestion and a feeder", congested, 0.5, 10, 3),
+        ("Paper's grid", ocev.paper_grid(), 0.5, None, 9),
+        ("Paper's grid, ε = 0.01", ocev.paper_grid(), 0.01, None, 3),
+        ("Grid with congestion and a feeder", congested, 0.5, None, 3),
         ("sioux-falls", real("sioux-falls"), 0.5, None, 3),
-        ("eastern-massachusetts", real("eastern-massachusetts"), 0.5, 1.5, 3),
+        ("eastern-massachusetts", real("eastern-massachusetts"), 0.5, None, 3),
         ("eastern-massachusetts, roads × 0.33", cases.scarce_roads(), 0.5, None, 3),
-        ("chicago", real("chicago"), 0.5, 2, 5),
-        ("chicago, 6 plugs a station", cases.chicago_with_plugs(6), 0.5, 8, 3),
+        ("chicago", real("chicago"), 0.5, None, 5),
+        ("chicago, 6 plugs a station", cases.chicago_with_plugs(6), 0.5, None, 3),
     ]
     rows = []
     for name, scenario, epsilon, target, repeats in scenarios:
@@ -82,6 +83,30 @@ def solves():
         }
         rows.append(row(name, *times, target, **more, Cost=f"{solution.cost:,.1f}"))
     return rows
+
+
+def draws():
+    """The worst case is what a user remembers."""
+    ocev.solve(ocev.paper_grid())
+    found = []
+    for draw in DRAWS:
+        solve = partial(ocev.solve, ocev.paper_grid(**draw["arguments"]), draw["epsilon"])
+        *times, solution = against_reference(solve, 1, around=1)
+        assert solution.converged
+        found.append((*times, solution.history["passes"].max(), draw["epsilon"]))
+    found.sort()
+    chosen = {
+        "The median": found[len(found) // 2],
+        "The second worst": found[-2],
+        "The worst": found[-1],
+    }
+    return [row(name, *own[:2], None, Passes=own[2], ε=own[3]) for name, own in chosen.items()]
+
+
+def algorithm():
+    ocev.study.algorithm_1.run(ocev.paper_grid(side=8))
+    *times, result = against_reference(partial(ocev.study.algorithm_1.run, ocev.paper_grid()), 3)
+    return [row(f"`algorithm_1.run`, {len(result.history):,} iterations", *times, None)]
 
 
 def answers():

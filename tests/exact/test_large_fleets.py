@@ -32,7 +32,7 @@ def crowded():
 @pytest.fixture
 def stages(monkeypatch):
     seen = []
-    monkeypatch.setattr(Progress, "update", lambda self, text: seen.append(text.split(":")[0]))
+    monkeypatch.setattr(Progress, "say", lambda self, text: seen.append(text.split(":")[0]))
     return seen
 
 
@@ -64,7 +64,7 @@ def test_ctrl_c_stops_each_stage_at_once(crowded, monkeypatch, stage):
             reports.append(text)
             _thread.interrupt_main()
 
-    monkeypatch.setattr(Progress, "update", interrupt)
+    monkeypatch.setattr(Progress, "say", interrupt)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     with pytest.raises(KeyboardInterrupt):
         ocev.dispatch(crowded[0])

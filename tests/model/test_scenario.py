@@ -79,5 +79,5 @@ def test_the_grid_scales_its_charges_with_halves_rounding_up():
     assert ocev.paper_grid(max_charge=50).trips["charge"].tolist() == [13, 42, 13, 29, 46]
     assert ocev.paper_grid(stations=[(2, 3)]).stations["node"].tolist() == ["r2c3"]
     assert ocev.paper_grid(stations=[]).stations.empty
-    with pytest.raises(ocev.ScenarioError, match="r31c1"):
+    with pytest.raises(ocev.ScenarioError, match="outside the grid"):
         ocev.paper_grid(stations=[(31, 1)])

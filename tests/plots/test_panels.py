@@ -266,14 +266,6 @@ def algorithm_1_history(draw):
     assert ax.lines[-1].get_xydata().tolist() == [[1390, 1e-3]]
 
 
-def refinement_sweep(draw):
-    t = made_up("a", "b", "c", "states", "passes", "minutes_per_step")
-    errors = 100 * (t[["a", "b", "c"]] / t.iloc[-1, :3] - 1).abs().iloc[:-1].T.to_numpy()
-    figure = draw({"points": t, "answers": {"a": "A", "b": "B", "c": "C"}})
-    expected = {"states kept": [t["states"]], "passes to solve": [t["passes"]]}
-    assert_panels(figure, expected | {"difference from the finest (%)": errors})
-
-
 def depot_power(draw):
     depot = ocev.examples.depot()
     days = {
@@ -293,7 +285,6 @@ FAULTS = {
     station_sweep: ("== holds", "!= holds"),
     bound_closing: ("closing - exact.cost", "exact.cost - closing"),
     algorithm_1_history: ("history.plot", "history[::-1].plot"),
-    refinement_sweep: ('middle.loglog(points["states"]', 'middle.loglog(points["passes"]'),
     depot_power: ("typical[name]", 'typical["ordinary"]'),
 }
 

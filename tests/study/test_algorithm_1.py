@@ -12,6 +12,7 @@ import ocev
 from ocev import reference
 from ocev.study import Marginals, algorithm_1
 
+pytestmark = pytest.mark.filterwarnings("ignore::ocev.ConvergenceWarning")
 SMALL = first_guess(side=5, road_capacity=3)
 SCENARIOS = {
     "tight roads": SMALL,
@@ -33,40 +34,50 @@ def printed(scenario, epsilon, count):
 @pytest.mark.parametrize("epsilon", [0.5, 2])
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_its_iterates_are_those_of_the_reference(name, epsilon):
-    ascent = algorithm_1.run(SCENARIOS[name], epsilon, 1e-9, max_iterations=25)
-    history, u = printed(SCENARIOS[name], epsilon, len(ascent.history))
-    np.testing.assert_allclose(ascent.history, history, rtol=1e-8, atol=1e-11)
-    np.testing.assert_allclose(ascent.u, u, rtol=1e-9)
+    result = algorithm_1.run(SCENARIOS[name], epsilon, 1e-9, max_iterations=25)
+    history, u = printed(SCENARIOS[name], epsilon, len(result.history))
+    np.testing.assert_allclose(result.history, history, rtol=1e-8, atol=1e-11)
+    np.testing.assert_allclose(result.u, u, rtol=1e-9)
     assert (u < 1).any()
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_its_flows_are_theorem_4s_at_its_scalings(name):
-    ascent, p = (
+    result, p = (
         algorithm_1.run(SCENARIOS[name], max_iterations=3),
         reference.problem(SCENARIOS[name]),
     )
-    _, P = reference.projections(p.K(0.5), p.B, *reference.duals_from(p, 0.5, ascent.u))
-    np.testing.assert_allclose(ascent.flows, (P @ p.B)[:, np.isfinite(p.d)], atol=1e-10)
+    _, P = reference.projections(p.K(0.5), p.B, *reference.duals_from(p, 0.5, result.u))
+    np.testing.assert_allclose(result.flows, (P @ p.B)[:, np.isfinite(p.d)], atol=1e-10)
 
 
 def test_a_closed_road_is_as_good_as_none():
     """The reference starts with it open, and closes it in its first iteration."""
     roads = (grid := first_guess(side=5)).roads
     closed = grid.replace(roads=roads.assign(capacity=roads["capacity"].mask(roads.index == 9, 0)))
-    ascent = algorithm_1.run(closed, 0.5, 1e-9, max_iterations=25)
-    history, u = printed(grid.replace(roads=roads.drop(9)), 0.5, len(ascent.history))
-    np.testing.assert_allclose(ascent.history, history, rtol=1e-8, atol=1e-11)
-    np.testing.assert_allclose(np.delete(ascent.u, 9, axis=1), u, rtol=1e-9)
-    assert not ascent.u[1:-1, 9].any()
+    result = algorithm_1.run(closed, 0.5, 1e-9, max_iterations=25)
+    history, u = printed(grid.replace(roads=roads.drop(9)), 0.5, len(result.history))
+    np.testing.assert_allclose(result.history, history, rtol=1e-8, atol=1e-11)
+    np.testing.assert_allclose(np.delete(result.u, 9, axis=1), u, rtol=1e-9)
+    assert not result.u[1:-1, 9].any()
 
 
-def test_the_committed_history_is_the_references_on_the_whole_fitted_grid():
-    """`make algorithm-1` writes the second file, with `ocev.reference`."""
-    paths = "data/algorithm_1_history.csv", "tests/cases/reference_history.csv"
-    ours, theirs = (pd.read_csv(ROOT / path, index_col=0) for path in paths)
-    np.testing.assert_allclose(ours, theirs, rtol=2e-5)  # both have six digits
-    assert (theirs <= 1e-3).idxmax().tolist() == [1128, 1231, 1375]
+@pytest.mark.slow
+def test_its_history_is_the_references_on_the_whole_fitted_grid():
+    """`make algorithm-1` writes the file, with `ocev.reference`."""
+    theirs = pd.read_csv(ROOT / "tests/cases/reference_history.csv", index_col=0)
+    result = algorithm_1.run(ocev.paper_grid())
+    np.testing.assert_allclose(result.history, theirs, rtol=2e-5)  # the file has six digits
+    assert result.converged and result.needed.tolist() == [1128, 1231, 1375]
+
+
+@pytest.mark.parametrize("epsilon", [0.04, 0.005])
+def test_it_reaches_the_optimum_where_the_references_weights_underflow(epsilon):
+    grid = ocev.paper_grid(side=8, road_capacity=5)
+    result, solution = algorithm_1.run(grid, epsilon), ocev.solve(grid, epsilon, 1e-5)
+    expected = np.hstack([solution.road_flow, solution.station_flow])
+    assert result.converged and result.prices.any()
+    np.testing.assert_allclose(result.flows[1:-1], expected, atol=0.02)
 
 
 @pytest.mark.slow
@@ -81,9 +92,9 @@ def test_the_counts_that_notebook_05_reads_are_what_the_code_gives(row):
 def test_what_it_cannot_run_is_refused():
     with pytest.raises(ocev.ScenarioError, match="paper's model has no"):
         algorithm_1.run(ocev.examples.depot())
-    with pytest.raises(ocev.InfeasibleError, match="underflows"):
-        algorithm_1.run(SMALL, 0.01)
-    assert algorithm_1.run(SMALL, max_iterations=2).needed.isna().all()
+    with pytest.warns(ocev.ConvergenceWarning, match="after 2 iterations"):
+        result = algorithm_1.run(SMALL, max_iterations=2)
+    assert result.needed.isna().all() and not result.converged
 
 
 @pytest.mark.parametrize("name", SCENARIOS)

@@ -9,7 +9,6 @@ from fixtures import first_guess
 
 import ocev
 from ocev.study import measures, structures
-from ocev.study.openings import Itineraries, Totals
 
 
 def square(stations, charges=(3, 9), horizon=9, goal="r3c2", vehicles=(4, 6), **changed):
@@ -135,15 +134,24 @@ PAST_IT = square(["r1c3"], goal="r3c1", **FREE)
 # The station is on the way, and even those that start with more must stop there for five steps.
 ALL_STOP = reserving(square([], (2, 6), goal="r3c1", **FREE).replace(stations=PLUGS), 9, 9)
 ALL_GAIN = ALL_STOP.replace(trips=ALL_STOP.trips.assign(charge=[2, 8]))
-VIOLATIONS = [PAST_IT, PAST_IT, ALL_STOP, ALL_STOP, ALL_GAIN]  # the fourth has no limit that binds
+# The station is the other way, and all must go there first.
+ALL_TURN = square(["r1c3"], (2, 4), goal="r3c1", vehicles=(1, 1), **FREE)
+VIOLATIONS = [
+    PAST_IT,
+    PAST_IT,
+    reserving(ALL_TURN, 5, 5),
+    ALL_STOP,
+    ALL_GAIN,
+]  # the fourth has no limit that binds
 
 
 @pytest.mark.parametrize(
     ("claim", "scenario"), list(zip(measures.PAPERS_CLAIMS, VIOLATIONS, strict=True))
 )
-def test_a_flow_that_plainly_violates_a_claim_fails_it(capsys, claim, scenario):
-    measures.judge(measures.summary(ocev.solve(scenario)))
-    assert f"FAILS  {claim}\n" in capsys.readouterr().out
+def test_a_flow_that_plainly_violates_a_claim_fails_it(claim, scenario):
+    row = measures.summary(ocev.solve(scenario))
+    assert measures.claims(row)[claim] is False
+    assert any(claim[1:] in line and "fails" in line for line in measures.judge(row).splitlines())
 
 
 def test_driving_on_tells_the_groups_apart_where_heading_onward_does_not(solved_grid):
@@ -153,31 +161,13 @@ def test_driving_on_tells_the_groups_apart_where_heading_onward_does_not(solved_
     assert low["drive_on"].max() < 0.01 and others["drive_on"].min() > 0.6
 
 
-def test_no_verdict_on_the_paper_is_about_when_vehicles_leave(capsys, solved_grid):
-    measures.judge(measures.summary(solved_grid))
-    assert "leave" not in capsys.readouterr().out
+def test_no_verdict_on_the_paper_is_about_when_vehicles_leave(solved_grid):
+    assert "leave" not in measures.judge(measures.summary(solved_grid))
 
 
-def test_the_summary_is_the_same_however_it_is_reached():
-    solution = ocev.solve(square(["r2c2"]), 1, 1e-8)
-    row, behaviour = measures.summary_and_behaviour(solution)
-    apart = measures.summary(solution, measures.trip_behaviour(solution))
-    assert row | {"lower_bound": solution.lower_bound} == pytest.approx(apart)
-    pd.testing.assert_frame_equal(behaviour, measures.trip_behaviour(solution))
-
-
-def test_judge_shows_the_test_with_its_numbers(capsys):
-    measures.judge({"a": 0.5, "b": 300}, {"it is so": "a > 0.9 or b < 2"})
-    lines = [line.strip() for line in capsys.readouterr().out.splitlines()]
-    assert lines == ["FAILS  it is so", "a > 0.9 or b < 2", "0.50 > 0.9 or 300 < 2"]
-
-
-@pytest.mark.parametrize("value", [2, 100])
-def test_rounding_error_does_not_change_what_judge_prints(capsys, value):
-    for error in (-1e-12, 1e-12):
-        measures.judge({"a": value + error}, {"it is so": "a > 1"})
-    lines = capsys.readouterr().out.splitlines()
-    assert lines[:3] == lines[3:]
+def test_judge_shows_a_test_of_ones_own_with_its_numbers():
+    table = measures.judge({"a": 0.5, "b": 300}, {"it is so": "a > 0.9 or b < 2"})
+    assert table.splitlines()[2] == "| It is so | `a` is 0.5; `b` is 300 | **fails** |"
 
 
 def test_the_shapes_are_of_equal_size():
@@ -197,11 +187,10 @@ def test_the_shapes_are_of_equal_size():
         (square(["r2c2"], vehicles=(0, 6)), [0, 1, 2]),
     ],
 )
-def test_a_claim_about_vehicles_that_the_fleet_lacks_does_not_apply(capsys, scenario, claims):
+def test_a_claim_about_vehicles_that_the_fleet_lacks_does_not_apply(scenario, claims):
     row = measures.summary(ocev.solve(scenario))
-    measures.judge(row)
-    said, names = capsys.readouterr().out, list(measures.PAPERS_CLAIMS)
-    assert [n for n, name in enumerate(names) if f"n/a    {name}" in said] == claims
+    said, names = measures.judge(row), list(measures.PAPERS_CLAIMS)
+    assert [n for n, line in enumerate(said.splitlines()[2:]) if "n/a" in line] == claims
     assert [n for n, name in enumerate(names) if measures.claims(row)[name] is None] == claims
     assert "nan" not in said
 
@@ -215,17 +204,15 @@ def test_the_floor_is_the_cost_with_a_station_at_every_node_and_no_limits(costs)
     assert measures.cost_floor(scenario) == pytest.approx(ocev.solve_exact(scenario).cost)
 
 
-@pytest.mark.parametrize("epsilon", [0.5, 0.005])  # in plain weights, and in logarithms
-def test_the_measures_shortcut_gives_the_solutions_own_traffic(epsilon):
-    solution = ocev.solve(first_guess(side=8), epsilon)
-    with Itineraries(solution) as own:
-        pairs = [
-            (own.unlimited(), measures.without_limits(solution).traffic()),
-            (own.of_trip(1)[0], solution.traffic(trips=[1])),
-        ]
-    for short, whole in pairs:
-        for ours, theirs in zip(short, Totals.of(whole), strict=True):
-            np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-9)
+@pytest.mark.parametrize("epsilon", [0.5, 0.005, 0])
+def test_the_measures_are_those_of_the_solutions_own_traffic(epsilon):
+    solution = measures.solve_at(first_guess(side=8), epsilon)
+    own, trip = solution.traffic(trips=[1]), measures.trip_behaviour(solution).loc[1]
+    totals = [table.sum(axis=None) for table in (own.waiting, own.entering, own.gained)]
+    means = trip[["departure", "driven", "charged"]].tolist()
+    assert np.divide(totals, trip["vehicles"]).tolist() == pytest.approx(means)
+    waiting = solution.traffic().waiting.sum(axis=1)
+    assert measures.spread(solution)["mean_departure"] == pytest.approx(waiting.sum() / waiting[0])
 
 
 def test_openings_follow_roads_and_chargers_of_any_size():

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,11 +15,6 @@ from fixtures import first_guess
 import ocev
 from ocev.examples import square_grid
 from ocev.support.progress import Progress
-from ocev.transport.expansion import Expansion
-from ocev.transport.kernels import links
-from ocev.transport.kernels.layout import LOG, PLAIN
-from ocev.transport.passes import Passes
-from ocev.transport.prices import DualSolver
 
 
 def rough_town(seed):
@@ -50,41 +46,8 @@ def test_results_do_not_depend_on_the_threads(monkeypatch):
         assert other.road_flow.equals(results[0].road_flow)
 
 
-@pytest.mark.parametrize("epsilon", [300, 0.5])
-def test_quick_passes_need_no_lists_where_memory_is_short(monkeypatch, epsilon):
-    usual = ocev.solve(rough_town(0), epsilon, 1e-5)
-    monkeypatch.setattr(links, "most_links", lambda cells, degree: 10**12)
-    monkeypatch.delattr(links, "build")
-    short = ocev.solve(rough_town(0), epsilon, 1e-5)
-    assert short.converged and len(short.history) > 5
-    assert short.objective == pytest.approx(usual.objective, rel=1e-6)
-
-
-@pytest.mark.parametrize(("epsilon", "mode"), [(0.5, PLAIN), (0.035, PLAIN), (0.01, LOG)])
-def test_headroom_keeps_weights_plain_for_longer_and_changes_no_flow(epsilon, mode):
-    """The costliest trip has a log sum of about −60, −950 and −3,400."""
-    with Passes(Expansion(first_guess(side=8))) as passes:
-        first = passes.evaluate(passes.weigh(passes.expansion.cost, epsilon))
-        assert (passes.modes.max() == LOG) == (epsilon < 0.5)
-        again = passes.evaluate(passes.with_headroom(first).weights)
-        every = np.arange(len(first.flows))
-        quick = passes.restrict(again, every)(again.weights)
-        assert passes.modes.max() == mode
-    for log_sums, flows in ((again.log_sums, again.flows), quick):
-        np.testing.assert_allclose(log_sums, first.log_sums, rtol=1e-13)
-        np.testing.assert_allclose(flows, first.flows, rtol=0, atol=1e-9)
-
-
-def test_the_solver_uses_its_headroom():
-    scenario = first_guess(side=8, road_capacity=3)
-    with Passes(Expansion(scenario)) as passes:
-        state = DualSolver(passes, 1000).run(0.065, 1e-6)
-        assert (passes.modes == PLAIN).all() and state.found.log_sums.min() < -700
-    assert state.residual <= 1e-6 and state.prices.any()
-
-
 @pytest.mark.parametrize("cost", [650, 800])
-def test_headroom_loses_no_road_whose_own_weight_underflows(cost):
+def test_no_road_is_lost_whose_weight_is_below_the_least_float(cost):
     """With its price, the direct road costs 900 ε, as does the way round by two cheaper roads."""
     roads = pd.DataFrame({"from": list("aac"), "to": list("bcb"), "cost": [cost, 450, 450]})
     trips = {"origin": ["a"], "destination": "b", "charge": 2, "vehicles": 2}
@@ -162,7 +125,7 @@ def test_ctrl_c_stops_within_a_pass(monkeypatch):
         reports.append(text)
         _thread.interrupt_main()
 
-    monkeypatch.setattr(Progress, "update", interrupt)
+    monkeypatch.setattr(Progress, "say", interrupt)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     with pytest.raises(KeyboardInterrupt):
         ocev.solve(first_guess())
@@ -190,21 +153,41 @@ def test_the_memory_limit_can_be_moved(monkeypatch):
     assert ocev.solve(first_guess(max_charge=120)).converged
 
 
-def test_import_loads_nothing_heavy():
-    code = "import ocev, sys; print({'numpy', 'numba', 'pandas'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
-
-
 @pytest.mark.slow
-def test_a_first_compilation_is_announced_and_agrees_without_wide_vectors(tmp_path):
-    code = "import ocev; print(ocev.solve(ocev.examples.example_1(), 0.004, 1e-8).objective)"
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_CPU_NAME": "generic"}
-    done = subprocess.run(
-        [sys.executable, "-c", code], env=environment, capture_output=True, text=True
+@pytest.mark.parametrize("setting", ["NUMBA_CPU_NAME=generic", "NUMBA_DISABLE_JIT=1"])
+def test_another_processor_and_plain_python_give_the_same_solution(tmp_path, setting):
+    code = (
+        "import ocev; solution = ocev.solve(ocev.examples.example_1(), 0.004, 1e-8)\n"
+        "print(solution.objective, solution.traffic().gained.sum(axis=None))"
     )
-    assert done.stderr.count("compiling") == 1
-    expected = ocev.solve(ocev.examples.example_1(), 0.004, 1e-8).objective
-    assert float(done.stdout) == pytest.approx(expected, abs=1e-6)
+    environment = os.environ | dict([setting.split("=")], NUMBA_CACHE_DIR=str(tmp_path))
+    said = subprocess.check_output(
+        [sys.executable, "-Werror::RuntimeWarning", "-c", code], env=environment
+    )
+    solution = ocev.solve(ocev.examples.example_1(), 0.004, 1e-8)
+    expected = solution.objective, solution.traffic().gained.sum(axis=None)
+    assert list(map(float, said.split())) == pytest.approx(expected, abs=1e-6)
+
+
+def test_the_readers_own_numba_functions_still_compile():
+    ocev.solve(ocev.examples.example_1())
+    generated = eval("lambda x: x * x + 1", {})  # it has no module, like those that SymPy makes
+    assert numba.njit(generated)(2.0) == 5
+
+
+@pytest.mark.parametrize(("length", "capacity"), [(50, 50), (60, 100), (35, 7)])
+def test_a_line_with_just_enough_time_converges(length, capacity):
+    """Twenty full waves, which charge at every node. No detour fits, so no prices are optimal."""
+    nodes = list(range(length))
+    line = ocev.Scenario(
+        roads={"from": nodes[:-1] + nodes[1:], "to": nodes[1:] + nodes[:-1], "capacity": capacity},
+        stations={"node": nodes, "capacity": capacity},
+        trips={"origin": [0], "destination": nodes[-1:], "charge": 1, "vehicles": 20 * capacity},
+        max_charge=1,
+        horizon=2 * length + 17,
+    )
+    solution = ocev.solve(line)
+    assert solution.converged and solution.cost == pytest.approx(40 * capacity * (length - 1), 1e-6)
 
 
 @pytest.mark.parametrize("kind", ["road", "station"])

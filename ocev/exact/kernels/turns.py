@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocev.transport.kernels.compile import helper, kernel
-from ocev.transport.kernels.tracing import uniform
+from ocev.transport.kernels.compile import Index, helper, kernel
 
 ROOM = 1e-9  # vehicles: an overload this small is rounding
 # A vehicle pays `price`, more or less as the slot is over or under its `limit`, and the `fine` if
@@ -39,7 +38,7 @@ def take_turns(
     slots: np.ndarray,
     stiffness: float,
     tries: int,
-    state: np.ndarray,
+    random: np.random.Generator,
 ) -> None:
     """One turn for each vehicle, among its own itinerary and so many others, with some noise."""
     for slot in slots:
@@ -49,10 +48,10 @@ def take_turns(
         if end - first == 1:
             continue
         _move(choices, slots, taken[vehicle], -1.0)
-        least = _paid(choices, slots, taken[vehicle], stiffness, state)
-        tried = first + int(uniform(state) * (end - first))
+        least = _paid(choices, slots, taken[vehicle], stiffness, random)
+        tried = first + int(random.random() * (end - first))
         for _ in range(min(tries, end - first)):
-            paid = _paid(choices, slots, tried, stiffness, state)
+            paid = _paid(choices, slots, tried, stiffness, random)
             if paid < least:
                 least, taken[vehicle] = paid, tried
             tried = tried + 1 if tried + 1 < end else first
@@ -61,17 +60,17 @@ def take_turns(
 
 @helper
 def _paid(
-    choices: Choices, slots: np.ndarray, number: int, stiffness: float, state: np.ndarray
+    choices: Choices, slots: np.ndarray, number: int, stiffness: float, random: np.random.Generator
 ) -> float:
-    paid = choices.costs[number] + stiffness / 2 * uniform(state)
+    paid = choices.costs[number] + stiffness / 2 * random.random()
     for use in range(choices.uses[number], choices.uses[number + 1]):
         slot, share = (
-            slots[np.uint64(choices.slots[np.uint64(use)])],
-            choices.shares[np.uint64(use)],
+            slots[Index(choices.slots[Index(use)])],
+            choices.shares[Index(use)],
         )
-        over = slot.load + share - slot.limit
-        paid += share * max(slot.price + stiffness * (over - share / 2), 0.0) + slot.crowding
-        paid += slot.fine if over > ROOM else 0.0
+        over = slot["load"] + share - slot["limit"]
+        paid += share * max(slot["price"] + stiffness * (over - share / 2), 0.0) + slot["crowding"]
+        paid += slot["fine"] if over > ROOM else 0.0
     return paid
 
 
@@ -83,8 +82,10 @@ def _move(choices: Choices, slots: np.ndarray, number: int, vehicles: float) -> 
 
 @helper
 def _load(slot: Any, more: float) -> None:
-    slot.load += more
-    if slot.scale:
-        now = max(min(slot.load, slot.capacity - 1), 0.0)  # an overload pays the fine instead
-        after = (now + 1) * math.pow((now + 1) / slot.capacity, slot.exponent)
-        slot.crowding = slot.scale * (after - now * math.pow(now / slot.capacity, slot.exponent))
+    slot["load"] += more
+    if slot["scale"]:
+        now = max(min(slot["load"], slot["capacity"] - 1), 0.0)  # an overload pays the fine instead
+        after = (now + 1) * math.pow((now + 1) / slot["capacity"], slot["exponent"])
+        slot["crowding"] = slot["scale"] * (
+            after - now * math.pow(now / slot["capacity"], slot["exponent"])
+        )

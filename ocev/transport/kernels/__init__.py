@@ -1,4 +1,4 @@
-"""The compiled loops. They allocate nothing and check nothing: `passes.py` does both.
+"""The inner loops: plain Python, which Numba compiles. NUMBA_DISABLE_JIT=1 runs them as written.
 
-Read `layout.py` first, then `messages.py`.
+Read `bands.py` first, then `messages.py` and `walks.py`.
 """

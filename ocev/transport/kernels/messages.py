@@ -1,288 +1,175 @@
-"""The recursions (21) of the paper on (place, charge), and the flows that they give."""
+"""The recursions (21) of the paper, on the states of one commodity.
+
+A weight exp(−cost / ε) soon leaves the range of a float. So each is held as `digits` × 2^`power`,
+with the digits in [1, 2) and the power in an integer of its own. Nothing then underflows at any ε.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ocev.transport.graph import Graph
-from ocev.transport.kernels.bands import prune
-from ocev.transport.kernels.compile import helper, kernel, routine
-from ocev.transport.kernels.lanes import (
-    WIDTH,
-    exp,
-    keep,
-    load,
-    log,
-    maximum,
-    prefetch,
-    share,
-    store,
-    total,
-    zeros,
-)
-from ocev.transport.kernels.layout import (
-    AHEAD,
-    LOG,
-    NOTHING,
-    PLAIN,
-    Weights,
-    Work,
-    across,
-    arcs_at,
-    is_goal,
-    lay,
-    locate,
-    position,
-    release,
+from ocev.transport.kernels.bands import SINK, Commodity, across, leaving, stops_from
+from ocev.transport.kernels.compile import Index, helper, kernel
+
+NOTHING = -(2**60)  # the power of a weight of 0
+NO_ARC = -1  # for a move out of a source, or into the sink
+# A move from the state `tail` to the state `head`, made in this `step` with this `charge`.
+MOVE = np.dtype(
+    [
+        *[("tail", "u4"), ("head", "u4"), ("arc", "i4"), ("step", "i2"), ("charge", "i2")],
+        ("probability", "f8"),
+    ]
 )
 
-SMALLEST_LOG_SUM = -600.0  # plain weights below this have too little room above underflow
-LOST_SHARE = 1e-11  # of a commodity's vehicles: more than this lost on the way means underflow
-UNSEEN = 1e-19  # of its smallest trip: so few vehicles change no sum, and are not followed
+
+class Weights(NamedTuple):
+    """By step and arc, by charge on arrival, or by state."""
+
+    digits: np.ndarray
+    power: np.ndarray
+
+
+@kernel
+def weigh(cost: np.ndarray, epsilon: float) -> tuple[np.ndarray, np.ndarray]:
+    """exp(−cost / ε), as digits and powers."""
+    digits, power = np.empty(len(cost)), np.empty(len(cost), np.int64)
+    for at in range(len(cost)):
+        exponent = max(-cost[at] / epsilon / math.log(2), NOTHING)
+        power[at] = math.floor(exponent)
+        digits[at] = 2 ** (exponent - power[at]) if exponent > NOTHING else 0
+    return digits, power
+
+
+@helper
+def halved(times: int) -> float:
+    """2^−times, made from its bits. It is 0 where no sum with 1 would notice it."""
+    return np.int64(1023 - times << 52 if times < 400 else 0).view(np.float64)
+
+
+@helper
+def _add(sums: Weights, at: Any, digits: float, power: int) -> None:
+    top = max(power, sums.power[at])
+    sums.digits[at] = sums.digits[at] * halved(top - sums.power[at]) + digits * halved(top - power)
+    sums.power[at] = top
+
+
+@helper
+def _carry_over(sums: Weights, first: int, end: int) -> None:
+    """Bring the digits back below 2, or many ways of equal weight would overflow them."""
+    for at in range(first, end):
+        whole = max((np.float64(sums.digits[Index(at)]).view(np.int64) >> 52) - 1023, 0)
+        sums.digits[Index(at)] *= halved(whole)
+        sums.power[Index(at)] += whole
 
 
 @kernel
 def backward(
-    mode: int,
-    graph: Graph,
-    weights: Weights,
-    commodity: Any,
-    trips: np.ndarray,
-    cells: np.ndarray,
-    work: Work,
-    log_sums: np.ndarray,
+    graph: Graph, commodity: Commodity, arcs: Weights, arrival: Weights, phi: Weights
 ) -> None:
-    """Lay out a commodity's bands, fill its backward message, and sum each trip's itineraries."""
-    row, zero = (0, 0.0) if mode == PLAIN else (1, NOTHING)
-    message, index, weight, end = work.backward, work.bands, weights.arcs[row], 0
-    for number in range(len(cells)):
-        cell = cells[np.uint64(len(cells) - 1 - number)]
-        step, arcs, charge = cell.step, arcs_at(graph, cell.place), np.int64(cell.low)
-        first = step * graph.width
-        lay(graph, index, cell, end)
-        while charge < cell.high:
-            own = zeros() + zero
-            if is_goal(commodity, cell.place):
-                arrival = load(weights.arrival[row], charge)
-                own = keep(arrival, commodity.reserve - charge, graph.levels - charge, zero)
-            value = own
-            if mode == PLAIN:
-                for arc in arcs:
-                    at, low, high = across(graph, index, step, arc, charge)
-                    onward = keep(load(message, at), low, high, 0.0)
-                    value += onward * weight[np.uint64(first + arc.index)]
-            else:
-                for arc in arcs:
-                    at, low, high = across(graph, index, step, arc, charge)
-                    onward = keep(load(message, at), low, high, NOTHING)
-                    value = maximum(value, onward + weight[np.uint64(first + arc.index)])
-            if mode == LOG:
-                relative = exp(own - value)
-                for arc in arcs:
-                    at, low, high = across(graph, index, step, arc, charge)
-                    onward = keep(load(message, at), low, high, NOTHING)
-                    relative += exp(onward + weight[np.uint64(first + arc.index)] - value)
-                value += log(relative)
-            store(message, end, value)
-            charge, end = charge + WIDTH, end + WIDTH
+    """(21b): φ, the weight of all ways on from each state. At a trip's source, that is its Z."""
+    goal, trips, bands, first = commodity
+    for step in range(goal["latest"], 0, -1):
+        phi.digits[first[step] : first[step + 1]] = 0
+        phi.power[first[step] : first[step + 1]] = NOTHING
+        for place in range(graph.places):
+            here = bands[Index(step), place]
+            if here["high"] == 0:
+                continue
+            base = here["base"]
+            for q in range(stops_from(goal, here, place), here["high"]):
+                _add(phi, base + q, arrival.digits[q], arrival.power[q])
+            for arc in range(graph.first[place], graph.first[place + 1]):
+                low, high, there = across(bands, step, here, graph.arcs[arc])
+                digits, power = arcs.digits[Index(step), arc], arcs.power[Index(step), arc]
+                for q in range(low, high):
+                    tail, head = Index(base + q), Index(there + q)
+                    _add(phi, tail, digits * phi.digits[head], power + phi.power[head])
+        _carry_over(phi, first[step], first[step + 1])
 
-    for number in range(commodity.first_trip, commodity.end_trip):
-        trip, best, relative = trips[number], NOTHING, 0.0
-        for step in range(trip.earliest, commodity.latest + 1):
-            at = locate(graph, index, step, trip.origin, trip.charge)
-            if at >= 0:
-                best, relative = summed(mode, best, relative, message[at])
-        log_sums[number] = log_of_sum(mode, best, relative)
+    for source in range(1, first[0]):
+        phi.digits[source], phi.power[source] = 0, NOTHING
+        for step in range(goal["latest"] + 1):
+            state = leaving(bands, step, trips[source - 1])
+            if state >= 0:
+                _add(phi, source, phi.digits[state], phi.power[state])
 
 
 @helper
-def summed(mode: int, best: float, relative: float, value: float) -> tuple[float, float]:
-    """Add to a sum. One of logarithms is kept as its largest term, and the sum relative to that."""
-    if mode == PLAIN:
-        return best, relative + value
-    gap = math.exp(-abs(value - best)) if mode == LOG else 0.0
-    return max(best, value), relative * gap + 1 if value > best else relative + gap
+def note(move: Any, tail: Any, head: Any, arc: int, step: int, charge: int, value: float) -> int:
+    move["tail"], move["head"], move["probability"] = tail, head, value
+    move["arc"], move["step"], move["charge"] = arc, step, charge
+    return 1
 
 
-@helper
-def log_of_sum(mode: int, best: float, relative: float) -> float:
-    log_sum = math.log(relative) if relative != 0 else NOTHING
-    return log_sum if mode == PLAIN else max(best + log_sum, NOTHING)
-
-
-@helper
-def carried(mode: int, there: Any, here: Any, weight: Any, onward: Any) -> Any:
-    """What an arc adds to the forward message, from the forward and backward ones at its tail."""
-    return there * weight if mode == PLAIN else there * share(weight + onward - here)
-
-
-@routine
-def _forward(
-    mode: int,
+@kernel
+def forward(
     graph: Graph,
-    weights: Weights,
-    commodity: Any,
-    trips: np.ndarray,
-    cells: np.ndarray,
-    work: Work,
-    log_sums: np.ndarray,
-    flows: np.ndarray,
-) -> tuple[float, float]:
-    """Send the vehicles off, and add them to `flows` by arc-step.
-
-    Returns how many arrive, and their shortfall from Q in levels.
-    """
-    message, index = work.forward, work.bands
-    arrived, shortfall, unseen = 0.0, 0.0, UNSEEN * fleet(commodity, trips)[1]
-    for number in range(commodity.first_trip, commodity.end_trip):
-        trip, log_sum = trips[number], log_sums[number]
-        if trip.vehicles == 0 or not log_sum > NOTHING / 2:
-            continue
-        scaling = math.exp(math.log(trip.vehicles) - log_sum)  # the paper's U, in closed form
-        for step in range(trip.earliest, commodity.latest + 1):
-            at = locate(graph, index, step, trip.origin, trip.charge)
-            if at >= 0:
-                if mode == LOG:
-                    scaling = trip.vehicles * math.exp(work.backward[at] - log_sum)
-                message[at] += scaling
-                work.reached[position(graph, step, trip.origin)] = True
-
-    for cell in cells:
-        own = position(graph, cell.step, cell.place)
-        if not work.reached[own]:
-            continue
-        # With a constant for the mode, each arithmetic is compiled to a loop of its own.
-        if mode == PLAIN:
-            _move_on(PLAIN, graph, weights.arcs[0], cell, work, unseen, flows)
-        else:
-            _move_on(LOG, graph, weights.arcs[1], cell, work, unseen, flows)
-        if is_goal(commodity, cell.place):
-            for level in range(max(cell.low, commodity.reserve), cell.high):
-                vehicles = stopping(mode, weights, work, index[own].base + level, level)
-                arrived += vehicles
-                shortfall += vehicles * (graph.levels - 1 - level)
-    return arrived, shortfall
-
-
-@helper
-def _move_on(
-    mode: int,
-    graph: Graph,
-    weight: np.ndarray,
-    cell: Any,
-    work: Work,
+    commodity: Commodity,
+    arcs: Weights,
+    arrival: Weights,
+    phi: Weights,
     unseen: float,
+    least: float,
+    held: np.ndarray,
     flows: np.ndarray,
-) -> None:
-    """Carry a cell's vehicles across its arcs, to the forward message of later cells."""
-    message, step, charge = work.forward, cell.step, np.int64(cell.low)
-    base = work.bands[position(graph, step, cell.place)].base
-    while charge < cell.high:
-        prefetch(message, base + charge - AHEAD)
-        prefetch(work.backward, base + charge - AHEAD)
-        there, here = load(message, base + charge), load(work.backward, base + charge)
-        for arc in arcs_at(graph, cell.place):
-            at, low, high = across(graph, work.bands, step, arc, charge)
-            arc_step, onward = np.uint64(step * graph.width + arc.index), load(work.backward, at)
-            moved = keep(carried(mode, there, here, weight[arc_step], onward), low, high, 0.0)
-            vehicles = total(moved * keep(onward, low, high, 0.0) if mode == PLAIN else moved)
-            flows[arc_step] += vehicles
-            if vehicles > unseen:
-                store(message, at, load(message, at) + moved)
-                work.reached[position(graph, step + arc.steps, arc.other)] = True
-        charge += WIDTH
+    departed: np.ndarray,
+    arrived: np.ndarray,
+    moves: np.ndarray,
+) -> int:
+    """(21a), in vehicles: each takes a move with the probability weight × φ(head) / φ(tail).
 
-
-@helper
-def stopping(mode: int, weights: Weights, work: Work, at: int, charge: int) -> float:
-    """The vehicles that enter their sink from a state."""
-    if mode == PLAIN:
-        return work.forward[at] * weights.arrival[0, charge]
-    return work.forward[at] * math.exp(weights.arrival[1, charge] - work.backward[at])
-
-
-@helper
-def is_safe(commodity: Any, log_sums: np.ndarray) -> bool:
-    """Whether plain weights have room for each trip's sum."""
-    safe = True
-    for log_sum in log_sums[commodity.first_trip : commodity.end_trip]:
-        safe &= abs(log_sum) < -SMALLEST_LOG_SUM
-    return safe
-
-
-@helper
-def fleet(commodity: Any, trips: np.ndarray) -> tuple[float, float]:
-    """A commodity's vehicles, and those of its smallest trip that has any."""
-    vehicles, fewest = 0.0, math.inf
-    for trip in trips[commodity.first_trip : commodity.end_trip]:
-        vehicles += trip.vehicles
-        fewest = min(fewest, trip.vehicles) if trip.vehicles else fewest
-    return vehicles, fewest
-
-
-@kernel
-def both_ways(
-    mode: int,
-    graph: Graph,
-    weights: Weights,
-    commodity: Any,
-    trips: np.ndarray,
-    cells: np.ndarray,
-    work: Work,
-    log_sums: np.ndarray,
-    flows: np.ndarray,
-) -> tuple[int, bool, float, float]:
-    """Fill both messages, turning from plain weights to logarithms if they prove unsafe.
-
-    Returns the arithmetic used, whether it was chosen before anything was added to `flows`, the
-    vehicles that fail to arrive, and the shortfall of the others.
+    `held` gets the vehicles in each state, which are the paper's φ̂ U φ. Fewer than `unseen` are
+    not followed. Vehicles are added to `flows` by step and arc, to `departed` by step, and to
+    `arrived` by charge. The `moves` that carry at least `least` are listed: those out of the
+    sources, and then the others by step. Returns how many there are.
     """
-    sent, sound = fleet(commodity, trips)[0], True
-    while True:
-        backward(mode, graph, weights, commodity, trips, cells, work, log_sums)
-        if mode == LOG or is_safe(commodity, log_sums):
-            arrived, shortfall = _forward(
-                mode, graph, weights, commodity, trips, cells, work, log_sums, flows
-            )
-            if mode == LOG or abs(arrived - sent) <= LOST_SHARE * sent:
-                return mode, sound, abs(arrived - sent), shortfall
-            release(graph, cells, work)
-            sound = False
-        mode = LOG
+    goal, trips, bands, first = commodity
+    held[: first[-1]], count = 0, 0
+    for source in range(1, first[0]):
+        trip = trips[source - 1]
+        for step in range(goal["latest"] + 1):
+            state = leaving(bands, step, trip)
+            if state >= 0 and phi.digits[source] > 0:
+                gap = phi.power[source] - phi.power[state]
+                share = phi.digits[state] * halved(gap) / phi.digits[source]
+                held[state] += trip["vehicles"] * share
+                departed[step] += trip["vehicles"] * share
+                if trip["vehicles"] * share >= least:
+                    count += note(moves[count], source, state, NO_ARC, step, trip["charge"], share)
 
-
-@kernel
-def full_pass(
-    modes: np.ndarray,
-    graph: Graph,
-    weights: Weights,
-    commodities: np.ndarray,
-    trips: np.ndarray,
-    cells: np.ndarray,
-    ends: np.ndarray,
-    work: Work,
-    log_sums: np.ndarray,
-    flows: np.ndarray,
-    least: np.ndarray,
-    kept: np.ndarray,
-    kept_ends: np.ndarray,
-) -> tuple[bool, float, float]:
-    """`both_ways` for a batch of commodities, whose cells are `cells[ends[g]:ends[g + 1]]`.
-
-    The states that hold at least `least[g]` vehicles are `kept`, in the same form.
-    """
-    all_sound, most_unmet, all_shortfall = True, 0.0, 0.0
-    for g in range(len(commodities)):
-        commodity, own = commodities[g], cells[ends[g] : ends[g + 1]]
-        modes[g], sound, unmet, shortfall = both_ways(
-            modes[g], graph, weights, commodity, trips, own, work, log_sums, flows
-        )
-        all_sound &= sound
-        most_unmet, all_shortfall = max(most_unmet, unmet), all_shortfall + shortfall
-        out = kept[kept_ends[g] :]
-        kept_ends[g + 1] = kept_ends[g] + prune(modes[g], graph, own, work, least[g], out)
-        release(graph, own, work)
-    return all_sound, most_unmet, all_shortfall
+    for step in range(1, goal["latest"] + 1):
+        for place in range(graph.places):
+            here = bands[Index(step), place]
+            base, lowest, end = here["base"], int(here["low"]), int(here["high"])
+            while lowest < end and held[Index(base + lowest)] < unseen:
+                lowest += 1
+            while lowest < end and held[Index(base + end - 1)] < unseen:
+                end -= 1
+            if lowest == end:
+                continue
+            for q in range(max(lowest, stops_from(goal, here, place)), end):
+                tail = Index(base + q)
+                gap = phi.power[tail] - arrival.power[q]
+                share = arrival.digits[q] * halved(gap) / max(phi.digits[tail], 1.0)
+                arrived[q] += held[tail] * share
+                if held[tail] * share >= least:
+                    count += note(moves[count], tail, SINK, NO_ARC, step, q, share)
+            for arc in range(graph.first[place], graph.first[place + 1]):
+                low, high, there = across(bands, step, here, graph.arcs[arc])
+                digits, power = arcs.digits[Index(step), arc], arcs.power[Index(step), arc]
+                flow = 0.0
+                for q in range(max(low, lowest), min(high, end)):
+                    tail, head = Index(base + q), Index(there + q)
+                    gap = phi.power[tail] - power - phi.power[head]
+                    share = digits * phi.digits[head] * halved(gap) / max(phi.digits[tail], 1.0)
+                    vehicles = held[tail] * share
+                    held[head] += vehicles
+                    flow += vehicles
+                    if vehicles >= least:
+                        count += note(moves[Index(count)], tail, head, arc, step, q, share)
+                flows[Index(step), arc] += flow
+    return count

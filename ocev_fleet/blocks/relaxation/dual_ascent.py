@@ -15,10 +15,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ocev.support import machine
-from ocev.transport.kernels.lanes import WIDTH
 from ocev_fleet.blocks.relaxation import expansion
 from ocev_fleet.blocks.relaxation.kernels import messages
 from ocev_fleet.blocks.relaxation.network import DEPOT, EventNetwork
+from ocev_fleet.common.kernels.lanes import WIDTH
 from ocev_fleet.common.kernels.records import NONE
 
 # By a trip, for a limit on buses, and for a battery's worth of charge. More would overflow.

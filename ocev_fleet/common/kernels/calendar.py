@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocev.transport.kernels.compile import helper, kernel
 from ocev_fleet.common.kernels.bundles import bundle
+from ocev_fleet.common.kernels.compile import helper, kernel
 
 
 @bundle

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ocev.transport.kernels.compile import helper
+from ocev_fleet.common.kernels.compile import helper
 
 
 @helper

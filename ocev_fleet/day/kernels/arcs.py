@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ocev.transport.kernels.compile import helper
+from ocev_fleet.common.kernels.compile import helper
 from ocev_fleet.common.kernels.records import NONE, TINY, ZERO
 from ocev_fleet.day.kernels.estimates import estimate, free_kwh, to_destination
 from ocev_fleet.day.kernels.labels import Labels

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ocev.transport.kernels.compile import helper, kernel, routine
 from ocev_fleet.common.kernels.calendar import Calendar, take
+from ocev_fleet.common.kernels.compile import helper, kernel, routine
 from ocev_fleet.common.kernels.curves import watts
 from ocev_fleet.common.kernels.records import NONE, ONE
 from ocev_fleet.day.kernels.charging import pour

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocev.transport.kernels.compile import helper, kernel, routine
 from ocev_fleet.common.kernels.bundles import bundle
+from ocev_fleet.common.kernels.compile import helper, kernel, routine
 from ocev_fleet.day.kernels.records import KM, MINUTES, DayProblem
 
 CORNERS = 4

@@ -14,8 +14,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from ocev.transport.kernels.compile import helper, kernel, routine
 from ocev_fleet.common.kernels.calendar import Calendar, free_from, free_until, step_at
+from ocev_fleet.common.kernels.compile import helper, kernel, routine
 from ocev_fleet.common.kernels.curves import kwh_after, minutes_to
 from ocev_fleet.common.kernels.records import NONE, ONE, TINY
 from ocev_fleet.common.times import DAY

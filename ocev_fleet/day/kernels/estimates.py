@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ocev.transport.kernels.compile import helper, routine
+from ocev_fleet.common.kernels.compile import helper, routine
 from ocev_fleet.common.kernels.curves import kwh_after, minutes_to
 from ocev_fleet.common.kernels.records import NONE
 from ocev_fleet.day.kernels.records import KM, MINUTES, VARIANTS, DayProblem

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ocev.transport.kernels.compile import helper
+from ocev_fleet.common.kernels.compile import helper
 
 ENTRY = np.dtype([("key", "f8"), ("item", "i8")])
 

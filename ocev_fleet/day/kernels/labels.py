@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocev.transport.kernels.compile import helper
 from ocev_fleet.common.kernels.bundles import bundle
+from ocev_fleet.common.kernels.compile import helper
 from ocev_fleet.common.kernels.records import NONE, TINY, record
 from ocev_fleet.day.kernels import heap
 from ocev_fleet.day.kernels.estimates import AHEAD

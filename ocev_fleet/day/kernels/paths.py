@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocev.transport.kernels.compile import kernel
+from ocev_fleet.common.kernels.compile import kernel
 from ocev_fleet.day.kernels import heap
 
 LINK = np.dtype([("other", "i4"), ("row", "i4"), ("minutes", "f8"), ("km", "f8")])

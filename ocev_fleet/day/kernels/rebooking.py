@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocev.transport.kernels.compile import helper, kernel, routine
-from ocev.transport.kernels.tracing import below, uniform
 from ocev_fleet.common.kernels.bundles import bundle
 from ocev_fleet.common.kernels.calendar import Calendar
+from ocev_fleet.common.kernels.compile import helper, kernel, routine
+from ocev_fleet.common.kernels.draws import below, uniform
 from ocev_fleet.common.kernels.records import NONE, ONE, TINY
 from ocev_fleet.day.kernels.booking import BOOK, CANCEL, SHORTLIST, UNSERVED, enter, plan_vehicle
 from ocev_fleet.day.kernels.labels import Labels

@@ -10,8 +10,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ocev.transport.kernels.compile import helper, routine
 from ocev_fleet.common.kernels.calendar import Calendar
+from ocev_fleet.common.kernels.compile import helper, routine
 from ocev_fleet.common.kernels.records import NONE, TINY, ZERO
 from ocev_fleet.day.kernels import heap, labels
 from ocev_fleet.day.kernels.arcs import list_arcs

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ocev.transport.kernels.compile import helper, routine
 from ocev_fleet.common.kernels.calendar import Calendar, free_until
+from ocev_fleet.common.kernels.compile import helper, routine
 from ocev_fleet.common.kernels.curves import kwh_after, minutes_to
 from ocev_fleet.common.kernels.records import NONE, ONE, TINY, ZERO
 from ocev_fleet.day.kernels.charging import (

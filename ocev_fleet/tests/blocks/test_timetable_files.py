@@ -9,7 +9,6 @@ from tiny_timetables import shuttle
 
 import ocev
 import ocev_fleet
-from ocev import plots
 from ocev.cli import main
 from ocev_fleet.blocks import agency, tables
 
@@ -106,7 +105,7 @@ def test_the_agencys_own_blocks():
 
 def test_the_chart_has_a_bar_for_each_trip_and_stop():
     blocks = ocev_fleet.plan_blocks(shuttle(chargers={}))
-    trips, stops = plots.block_chart(blocks).axes[0].collections
+    trips, stops = ocev_fleet.plots.block_chart(blocks).axes[0].collections
     assert [path.vertices[0, 0] for path in trips.get_paths()] == [480, 540, 600, 660]
     colours = trips.get_facecolors().tolist()
     assert len(stops.get_paths()) == 1 and colours[0] != colours[1] == colours[2]

@@ -4,6 +4,7 @@ import datetime as dt
 
 import pandas as pd
 import pytest
+from fixtures import ROOT
 from tiny_days import line
 from tiny_timetables import shuttle
 from told import hourly, prices, saved, silence, stays, told
@@ -45,7 +46,7 @@ def test_a_timetable_keeps_its_date_too():
 
 
 def test_a_feed_gives_its_date_to_the_prices():
-    trips = ocev_fleet.read_gtfs("data/made_up_feed", "2030-03-07")
+    trips = ocev_fleet.read_gtfs(ROOT / "ocev_fleet/data/made_up_feed", "2030-03-07")
     depots, types = {"lon": [-30], "lat": [45]}, {"type": ["diesel"]}
     assert first_price(ocev_fleet.Timetable(trips, depots, types, tariffs=TWO_DAYS)) == 0.4
 

@@ -99,4 +99,4 @@ def test_it_shares_no_code_with_the_planner():
         if name.startswith(("ocev_fleet.day.", "ocev_fleet.common."))
     }
     readers = {"day", "tables", "supply", "dates", "times", "scales", "schedule", "folders"}
-    assert own == readers | {"complete"}
+    assert own == readers | {"columns", "complete"}

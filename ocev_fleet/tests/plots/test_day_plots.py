@@ -9,9 +9,13 @@ from tiny_days import line
 
 import ocev
 import ocev_fleet
-from ocev import plots
 
-DRAWINGS = [plots.plugs_over_time, plots.power_over_time, plots.day_map, plots.vehicle_charge]
+DRAWINGS = [
+    ocev_fleet.plots.plugs_over_time,
+    ocev_fleet.plots.power_over_time,
+    ocev_fleet.plots.day_map,
+    ocev_fleet.plots.vehicle_charge,
+]
 NAME = r"$\nonsense$"
 
 
@@ -29,7 +33,7 @@ def schedule():
 
 
 def test_plugs(schedule):
-    ax, bar = plots.plugs_over_time(schedule).axes
+    ax, bar = ocev_fleet.plots.plugs_over_time(schedule).axes
     spans = [path.get_extents().intervalx for path in ax.collections[0].get_paths()]
     np.testing.assert_allclose(spans, [[490, 493], [493, 495], [495, 498]])
     half, full, _ = ax.collections[0].get_facecolors()
@@ -37,24 +41,24 @@ def test_plugs(schedule):
 
 
 def test_power(schedule):
-    kw, price = plots.power_over_time(schedule).axes
+    kw, price = ocev_fleet.plots.power_over_time(schedule).axes
     drawn, limit = (patch.get_data().values.tolist() for patch in kw.patches)
     assert (drawn, limit) == ([60, 120, 60, 0], [200])
     assert price.patches[0].get_data().values.tolist() == [0.2]
 
 
 def test_charge(schedule):
-    minutes, kwh = plots.vehicle_charge(schedule, "b").axes[0].lines[0].get_data()
+    minutes, kwh = ocev_fleet.plots.vehicle_charge(schedule, "b").axes[0].lines[0].get_data()
     assert np.interp([483, 493, 498, 518], minutes, kwh) == pytest.approx([15, 5, 10, 0])
     with pytest.raises(ocev.ScenarioError, match="no vehicle 'c'"):
-        plots.vehicle_charge(schedule, "c")
+        ocev_fleet.plots.vehicle_charge(schedule, "c")
 
 
 def test_maps(schedule):
-    ax = plots.day_map(schedule).axes[0]
+    ax = ocev_fleet.plots.day_map(schedule).axes[0]
     assert len(ax.collections[2].get_segments()) == 2 and [t.get_text() for t in ax.texts] == ["B"]
     offer = {"node": ["A"], "kw": [22], "max_plugs": [1], "site_cost": [0], "plug_cost": [1]}
-    ax = plots.siting_map(ocev_fleet.site_chargers(schedule.day, offer, 1)).axes[0]
+    ax = ocev_fleet.plots.siting_map(ocev_fleet.site_chargers(schedule.day, offer, 1)).axes[0]
     assert [text.get_text() for text in ax.texts] == ["A\n1 × 22 kW"]
 
 

@@ -9,12 +9,11 @@ from scipy.sparse import csgraph
 
 import ocev
 import ocev_fleet
-from ocev import examples
 from ocev_fleet.rush_hour.resolution import Router
 
-REGION = examples.made_up_region()
-DEMAND = examples.seeded_demand(REGION, 100, 4)
-PLUGS = examples.seeded_chargers(REGION, 12, 4)
+REGION = ocev_fleet.examples.made_up_region()
+DEMAND = ocev_fleet.examples.seeded_demand(REGION, 100, 4)
+PLUGS = ocev_fleet.examples.seeded_chargers(REGION, 12, 4)
 
 
 def street(count=60):

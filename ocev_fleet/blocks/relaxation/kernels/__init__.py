@@ -1,4 +1,4 @@
-"""The relaxation's compiled loops. Like those of `ocev.transport`, they allocate nothing.
+"""The relaxation's compiled loops. They allocate nothing.
 
 messages    Algorithm 1's two passes, and drawing blocks from its flows
 best_block  the same recursion with max for sum, rounded for a proof

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ocev.transport.kernels.compile import helper, kernel
+from ocev_fleet.common.kernels.compile import helper, kernel
 from ocev_fleet.common.kernels.curves import kwh_after, minutes_to
 from ocev_fleet.common.kernels.records import NONE, record
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocev.transport.kernels.compile import helper, kernel
-from ocev.transport.kernels.lanes import WIDTH, keep, load, store, total
-from ocev.transport.kernels.tracing import uniform
+from ocev_fleet.common.kernels.compile import helper, kernel
+from ocev_fleet.common.kernels.draws import uniform
+from ocev_fleet.common.kernels.lanes import WIDTH, keep, load, store, total
 from ocev_fleet.common.kernels.records import NONE, record
 
 # `limit` is a trip or a slot, or NONE. An arc that charges has a `gain`, and rounds up by `dither`.

@@ -1,4 +1,4 @@
-"""The search's compiled loops. Like those of `ocev.transport`, they allocate nothing.
+"""The search's compiled loops. They allocate nothing.
 
 visits    where one block charges
 stops     for how long it charges there, and booking that

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ocev.transport.kernels.compile import helper, kernel
-from ocev.transport.kernels.tracing import below, uniform
 from ocev_fleet.blocks.problem import NO_WAY, BusProblem, may_follow
 from ocev_fleet.blocks.search.kernels.roster import (
     Roster,
@@ -21,6 +19,8 @@ from ocev_fleet.blocks.search.kernels.roster import (
 from ocev_fleet.blocks.search.kernels.visits import Scratch
 from ocev_fleet.blocks.tuning import Odds
 from ocev_fleet.common.kernels.calendar import Calendar
+from ocev_fleet.common.kernels.compile import helper, kernel
+from ocev_fleet.common.kernels.draws import below, uniform
 from ocev_fleet.common.kernels.records import NONE, ONE, record
 
 # A block's trips from `start` to before `end`, which it gives to another.

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocev.transport.kernels.compile import helper, kernel, routine
-from ocev.transport.kernels.tracing import uniform
 from ocev_fleet.blocks.problem import BusProblem
 from ocev_fleet.blocks.search.kernels import stops
 from ocev_fleet.blocks.search.kernels.visits import Scratch, choose_visits, lay_links, violation_of
 from ocev_fleet.common.kernels.bundles import bundle
 from ocev_fleet.common.kernels.calendar import Calendar
+from ocev_fleet.common.kernels.compile import helper, kernel, routine
+from ocev_fleet.common.kernels.draws import uniform
 from ocev_fleet.common.kernels.records import NONE, record
 
 # `straight` is what the cost would be without detours.

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ocev.transport.kernels.compile import helper, routine
-from ocev.transport.kernels.tracing import uniform
 from ocev_fleet.blocks.problem import BusProblem
 from ocev_fleet.blocks.search.kernels.visits import Scratch, next_gap
 from ocev_fleet.common.kernels.calendar import Calendar, take
+from ocev_fleet.common.kernels.compile import helper, routine
 from ocev_fleet.common.kernels.curves import kwh_after, minutes_to
+from ocev_fleet.common.kernels.draws import uniform
 from ocev_fleet.common.kernels.records import NONE, ONE, TINY, record
 
 STOP = record("charger link", "start end")

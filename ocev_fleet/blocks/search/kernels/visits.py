@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocev.transport.kernels.compile import helper, routine
 from ocev_fleet.blocks.problem import NO_WAY, BusProblem, kwh_of
 from ocev_fleet.common.kernels.bundles import bundle
 from ocev_fleet.common.kernels.calendar import Calendar, free_from, free_until
+from ocev_fleet.common.kernels.compile import helper, routine
 from ocev_fleet.common.kernels.curves import kwh_after, minutes_to
 from ocev_fleet.common.kernels.records import NONE, TINY, record
 

@@ -17,7 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from ocev.transport.kernels.compile import helper
+from ocev_fleet.common.kernels.compile import helper
 
 WIDTH = 16
 _CACHE_LINE = 64  # bytes

@@ -21,7 +21,7 @@ codegen.CPUCodeLibrary.__getattr__ = find
 """
 USE = """
 import numpy as np
-from ocev.transport.kernels.compile import helper, kernel
+from ocev_fleet.common.kernels.compile import helper, kernel
 
 @helper
 def double(x):

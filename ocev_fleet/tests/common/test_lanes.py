@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from ocev.transport.kernels import lanes
+from ocev_fleet.common.kernels import lanes
 
 
 @numba.njit
