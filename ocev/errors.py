@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import inspect
+import re
 import warnings
 from collections.abc import Iterable
 
@@ -78,5 +79,6 @@ def closest(word: str, known: Iterable[str], cutoff: float = 0.75) -> str | None
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence to end a message with, or nothing."""
-    match = closest(word, known, 0.6)
+    shape = re.sub(r"\d+", "0", word)  # another number is another thing, and no misspelling
+    match = closest(word, (other for other in known if re.sub(r"\d+", "0", other) != shape), 0.6)
     return f" Did you mean {match!r}?" if match else ""

@@ -7,6 +7,7 @@ entry of R are kept: one per trip.
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -15,16 +16,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ocev.errors import InfeasibleError, ScenarioError
+from ocev.errors import ConvergenceWarning, InfeasibleError, ScenarioError
 from ocev.model import schema
 from ocev.model.scenario import Scenario
+from ocev.support.machine import require_memory
 
 Matrix = Any  # a NumPy array or a SciPy sparse array
 Update = Callable[[np.ndarray, np.ndarray], np.ndarray]  # a new uₜ, from uₜ and d / flow
-NO_WEIGHT_LEFT = (
-    "An entry of R has no path of any weight left: the problem is infeasible, or ε is so small "
-    "that exp(−C/ε) underflows. ocev.solve tells which."
-)
+_BYTES_PER_STATE = 250  # and for each entry of C, while that is built
+_FLOATS = 1e-280, 1e280  # the weights that leave room for the products that are taken of them
+_LARGEST_RATIO = 1e100  # stands for d / flow where there is no flow, or no limit
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Problem:
     R: sparse.csr_array
     d: np.ndarray
     T: int
+    scenario: Scenario | None = None
 
     def K(self, epsilon: float) -> sparse.csr_array:
         """K = exp(−C/ε), which is 0 where C is infinite."""
@@ -76,7 +78,7 @@ def problem(scenario: Scenario) -> Problem:
     columns = sinks.loc[trips["destination"]].to_numpy()
     R = sparse.csr_array((trips["vehicles"].to_numpy(), (rows, columns)), shape=B.shape)
     C = cost_matrix(S, scenario.max_charge)
-    return Problem(S, C, B, R, np.concatenate([*limits, free]), scenario.horizon)
+    return Problem(S, C, B, R, np.concatenate([*limits, free]), scenario.horizon, scenario)
 
 
 def states(scenario: Scenario) -> pd.DataFrame:
@@ -86,6 +88,7 @@ def states(scenario: Scenario) -> pd.DataFrame:
     """
     Q, roads, stations = scenario.max_charge, scenario.roads, scenario.stations
     origins, destinations = (scenario.trips[end].unique() for end in ("origin", "destination"))
+    require_memory(_BYTES_PER_STATE * (len(roads) + len(stations)) * Q, "the paper's states")
     q, every = np.arange(1, Q + 1), np.arange(Q + 1)
     blocks, places = [], 0
     for kind, tail, head, q_tail, q_head, cost in (
@@ -113,6 +116,9 @@ def aggregation(edges: int, Q: int, ends: int = 0) -> sparse.csr_array:
 
 def cost_matrix(S: pd.DataFrame, Q: int) -> sparse.csr_array:
     """Table II. Each side of a transition pays half its move's cost, which is 1 in the paper."""
+    into, out_of = (S.groupby([end, f"q_{end}"]).size() for end in ("head", "tail"))
+    count = (into * out_of.rename_axis(into.index.names)).sum()
+    require_memory(_BYTES_PER_STATE * count, f"the {count:,.0f} finite entries of C")
     S = S.reset_index()
     pairs = S.merge(S, left_on=["head", "q_head"], right_on=["tail", "q_tail"], suffixes=("", "_j"))
     leaves_sink = (pairs["kind"] == "sink") & (pairs["kind_j"] != "sink")
@@ -145,9 +151,9 @@ def bimarginal(K: Matrix, B: Matrix, U: Matrix, u: np.ndarray) -> sparse.coo_arr
 
 def duals(problem: Problem, solution: Any) -> tuple[sparse.coo_array, np.ndarray]:
     """Theorem 1's U and u for what `ocev.solve` found. Its prices are λₜ = −ε log uₜ."""
-    prices = np.hstack([solution.road_prices, solution.station_prices])
-    if not solution.epsilon or prices.shape[0] != problem.T - 1 or prices.shape[1] > len(problem.d):
+    if not solution.epsilon or solution.scenario != problem.scenario:
         raise ScenarioError("U and u need a solution at ε > 0, of this problem's own scenario.")
+    prices = np.hstack([solution.road_prices, solution.station_prices])
     u = np.exp(-np.pad(prices, ((1, 1), (0, 0))) / solution.epsilon)
     return duals_from(problem, solution.epsilon, u)
 
@@ -160,10 +166,12 @@ def duals_from(
     u[:, : of_edges.shape[1]] = of_edges
     u[1:-1, problem.d == 0] = 0
     R = sparse.coo_array(problem.R)
+    require_memory(32 * R.shape[0] * R.nnz, f"the messages of {R.nnz:,} trips")
     K, phi = problem.K(epsilon), problem.B[:, R.col].toarray()
     for u_t in u[:0:-1]:  # only φ₀ is needed, and keeping every φₜ would take most of the time
         phi = _step_back(K, problem.B, u_t, phi)
     Z = phi[R.row, np.arange(R.nnz)]
+    _require_floats(Z[R.data > 0])
     U = np.divide(R.data, Z, out=np.zeros(R.nnz), where=R.data > 0)
     return sparse.coo_array((U, (R.row, R.col)), shape=R.shape), u
 
@@ -186,19 +194,22 @@ def iterations(
     R.eliminate_zeros()
     U, u = np.ones(R.nnz), np.ones((T + 1, B.shape[1]))
     phi = _backward(K, B, R.col, u)
+    if not (first := phi[0][R.row, np.arange(R.nnz)]).all():
+        _require_itineraries(K, B, R, T)
+    had_room = min(first.min(initial=1), K.data.min(initial=1)) > 1e-100
     while True:
-        P_0T = U * phi[0][R.row, np.arange(R.nnz)]  # (19a)
-        if not (1e-290 * np.maximum(U * R.data, 1) < P_0T).all():
-            raise InfeasibleError(NO_WEIGHT_LEFT, proven=False)
+        P_0T = U * _require_floats(phi[0][R.row, np.arange(R.nnz)], had_room)  # (19a)
         violations = [np.zeros(1), np.abs(P_0T - R.data)]
         U = U * R.data / P_0T  # (16a)
         for t, phi_hat in zip(range(T), _forward(K, B, R.row, U, u), strict=False):
             if t > 0:
                 load = B.T @ (B @ u[t] * _dot(phi_hat, phi[t]))  # (19b)
                 violations.append(_violations(load, d, u[t]))
-                ratio = np.divide(d, load, out=np.full_like(load, np.inf), where=load > 1e-300)
                 with np.errstate(over="ignore"):
+                    ratio = np.minimum(d / np.maximum(load, 1e-300), _LARGEST_RATIO)
                     new = update(np.maximum(u[t], 1e-300), ratio)
+                if not (new >= 0)[d > 0].all():
+                    raise ScenarioError("The update gave a uₜ that is negative, or is no number.")
                 u[t] = np.where(d > 0, np.minimum(new, 1), 0)  # (16b)
         phi = _backward(K, B, R.col, u, phi)
         violation = norm(np.concatenate(violations))
@@ -218,8 +229,10 @@ def algorithm_1(
     """Dual coordinate ascent for (11), until (10b) and (10c) hold within `tolerance` vehicles.
 
     R may start from any state and end at any column of B, so edges serve as well as nodes.
+    It warns if the iterations run out, as they must on a fleet that does not fit.
     """
     d = np.asarray(d, dtype=float)
+    tolerance *= finest(d, sparse.coo_array(R).sum())
     for count, (U, u, met) in enumerate(iterations(K, B, R, d, T, update=update), 1):
         if met <= tolerance or count >= max_iterations:
             coupling, P = projections(K, B, U, u)
@@ -227,15 +240,31 @@ def algorithm_1(
             violation = max(unmet, _violations((P @ B)[1:T], d, u[1:T]).max(initial=0))
             if violation <= tolerance or count >= max_iterations:
                 break
+    if not violation <= tolerance:
+        warn_unconverged(count, violation)
     return Iterate(U, u, P, float(violation), count, bool(violation <= tolerance))
+
+
+def finest(d: np.ndarray, fleet: float) -> float:
+    """The unit of a tolerance: a vehicle, or the fleet or the least capacity if that is less."""
+    return float(min(d[d > 0].min(initial=1), fleet or 1))
+
+
+def warn_unconverged(count: int, violation: float) -> None:
+    warnings.warn(
+        f"Algorithm 1 did NOT converge: after {count:,} iterations the violation is "
+        f"{violation:.3g} vehicles. ocev.solve tells whether the fleet fits at all.",
+        ConvergenceWarning,
+        stacklevel=3,
+    )
 
 
 def tensor(K: Matrix, B: Matrix, U: Matrix, u: np.ndarray) -> np.ndarray:
     """M = K ⊙ U written out, by (12) and (18). It has ñ^(T+1) entries: for tiny problems only."""
+    T, n = len(u) - 1, K.shape[0]
+    size, advice = min(17 * n ** (T + 1), 1e300), "That is too large to write out."
+    require_memory(size, f"a tensor of {n}^{T + 1} entries", advice)
     K, B, U = (sparse.csr_array(matrix).toarray() for matrix in (K, B, U))
-    T, n = len(u) - 1, len(K)
-    if n ** (T + 1) > 2e8:
-        raise ScenarioError(f"A tensor of {n}^{T + 1} entries is too large to write out.")
     M = K
     for t in range(1, T):
         M = M[..., None] * ((B @ u[t])[:, None] * K)
@@ -248,6 +277,8 @@ def _backward(
     """(21b): φₜB for t = 0 … T, one column per trip."""
     T = len(u) - 1
     if phi is None:
+        size = 8 * (T + 1) * B.shape[0] * (len(ends) + 2)  # and the marginals, twice
+        require_memory(size, f"the messages of {len(ends):,} trips over {T:,} steps")
         phi = np.empty((T + 1, B.shape[0], len(ends)))
         phi[T] = B[:, ends].toarray()
     for t in reversed(range(T)):
@@ -280,6 +311,29 @@ def _dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 def _violations(load: np.ndarray, d: np.ndarray, u: np.ndarray) -> np.ndarray:
     """Flow above a limit, or slack on a limit that has a price."""
     return np.where(u < 1, np.abs(load - d), np.maximum(load - d, 0))
+
+
+def _require_floats(weights: np.ndarray, had_room: bool = False) -> np.ndarray:
+    """Each trip's weight. If at first it `had_room` in a float, only prices can have used it up."""
+    if had_room and (weights < _FLOATS[0]).any():
+        text = "The prices run away, so the fleet seems not to fit. ocev.solve can prove it."
+        raise InfeasibleError(text, proven=False)
+    if not ((_FLOATS[0] <= weights) & (weights < _FLOATS[1])).all():
+        raise ScenarioError(
+            "At this ε, the weight exp(−cost / ε) of a trip is beyond the range of a float. "
+            "ocev.solve and ocev.study.algorithm_1.run take any ε."
+        )
+    return weights
+
+
+def _require_itineraries(K: Matrix, B: Matrix, R: Matrix, T: int) -> None:
+    """By K's pattern alone, which holds the entries that have underflowed too."""
+    follows = sparse.csr_array((np.ones(K.nnz, bool), K.indices, K.indptr), shape=K.shape)
+    arrives = B[:, R.col].toarray() > 0
+    for _ in range(T):
+        arrives = follows @ arrives
+    if not arrives[R.row, np.arange(R.nnz)].all():
+        raise InfeasibleError("An entry of R has no itinerary. ocev.solve tells why.", "trip")
 
 
 def require_papers_model(scenario: Scenario) -> None:

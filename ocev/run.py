@@ -6,7 +6,8 @@ import glob
 import json
 import os
 import tempfile
-from collections.abc import Collection, Iterable, Iterator, Mapping
+import traceback
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -60,21 +61,52 @@ class Run:
         self._scratch = tempfile.TemporaryDirectory(prefix="ocev-")
         self._folder = self.output or Path(self._scratch.name)
         self._results: dict[str, Any] = {}
+        self._described: dict[str, Any] = {}
+        self._namespace, self._provided, self._has_changed = namespace, True, False
+        self._note: Any = None
 
     def is_at(self, provided: bool = True, /, **described: Any) -> bool:
-        """Whether the parameters are these, and the rest None. It prints which, for the reader.
+        """Whether the parameters are these, and the rest None. It shows which, for the reader.
 
         `provided` is any further condition, such as that the data have not been edited.
         """
-        given = {name: value for name, value in self.parameters.items() if name != "pdf"}
-        same = provided and all(value == described.get(name) for name, value in given.items())
-        if same:
-            print("These are the parameters that the findings describe, so each is checked here.")
-        else:
+        from IPython.display import display
+
+        self._described, self._provided = parameters.portable(described), provided
+        self._said = self._differences()
+        self._note = display(_note(self._said), raw=True, display_id=True)
+        return not self._said
+
+    def _differences(self) -> list[str]:
+        """As they are now, since a reader may have changed one and rerun only some of the cells."""
+        now = {name: parameters.portable(self._namespace.get(name)) for name in self.parameters}
+        other = [n for n, value in now.items() if n != "pdf" and value != self._described.get(n)]
+        return [f"`{name}`" for name in other] + ([] if self._provided else ["the data"])
+
+    def _keep_note_true(self) -> None:
+        if self._note and (now := self._differences()) != self._said:
+            self._said, self._has_changed = now, True
+            self._note.update(_note(now), raw=True)
+
+    def check(self, findings: Callable[[], None]) -> None:
+        """Call a function of assertions, if the parameters are still those given to `is_at`."""
+        self._keep_note_true()
+        if self._differences():
             print(
                 "The findings describe other parameters or data than yours, and were not checked."
             )
-        return same
+        elif self._has_changed:
+            print("Some cells ran with other parameters. Run them all again to check the findings.")
+        else:
+            try:
+                findings()
+            except AssertionError as error:
+                line = traceback.extract_tb(error.__traceback__)[-1].line
+                raise AssertionError(
+                    f"A finding does not hold: {line}\n"
+                    "If you changed something and reran only some of the cells, run them all."
+                ) from None
+            print("Each of the findings below has been checked against the results above.")
 
     def progress(self, items: Collection[_Item], text: str) -> Iterator[_Item]:
         """The items, with a bar for a reader who is watching."""
@@ -111,6 +143,7 @@ class Run:
         """
         from ocev.plots import saving  # a sweep's points often need no Matplotlib
 
+        self._keep_note_true()
         if self.output:
             files = {f"figures/{name}.png": saving.as_png(figure)}
             if self.parameters.get("pdf") is True:
@@ -120,11 +153,13 @@ class Run:
 
     def table(self, name: str, table: pd.DataFrame) -> None:
         """Save data/<name>.csv."""
+        self._keep_note_true()
         if self.output:
             self._write({f"data/{name}.csv": as_csv(table)})
 
     def record(self, /, **results: Any) -> None:
         """Add to the results, which make a sweep's row, and save them with the parameters."""
+        self._keep_note_true()
         self._results |= parameters.portable(results)
         if self.output:
             record = {"parameters": self.parameters, "results": self._results}
@@ -147,3 +182,13 @@ class Run:
         if len(bad := table.query("status in ['failed', 'unconverged']")):
             raise RuntimeError(f"{len(bad)} points failed, the first with {bad['reason'].iloc[0]}")
         return table
+
+
+def _note(differences: list[str]) -> dict[str, str]:
+    text = "*These are the parameters that the text describes.*"
+    if differences:
+        text = (
+            f"> **You have changed {', '.join(differences)}.** The tables and figures follow your "
+            "values. The text still describes the defaults, and its findings were not checked."
+        )
+    return {"text/markdown": text, "text/plain": text}

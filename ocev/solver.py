@@ -48,7 +48,7 @@ def solve(
     epsilon
         ε > 0, in units of cost. Smaller is closer to the cheapest plan; larger spreads the routes.
     tolerance
-        The largest residual to accept, in vehicles.
+        The largest residual to accept, in vehicles. A capacity below 1 is met to this share of it.
     start
         An earlier solution on the same roads, from whose prices to begin.
     max_passes

@@ -84,3 +84,74 @@ def test_an_infeasible_problem_raises_and_gives_no_nan():
     p = reference.problem(tiny.line(0.1))
     with pytest.raises(ocev.InfeasibleError):
         reference.algorithm_1(p.K(0.5), p.B, p.R, p.d, p.T)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "epsilon"),
+    [
+        (ocev.examples.example_1(), 0.01),
+        (ocev.paper_grid(side=8), 0.04),
+        (ocev.paper_grid(side=8, road_cost=50), 0.5),
+    ],
+)
+def test_weights_beyond_a_float_are_refused_and_not_called_infeasible(scenario, epsilon):
+    p = reference.problem(scenario)
+    with pytest.raises(ocev.ScenarioError, match="ε"):
+        reference.duals(p, ocev.solve(scenario, epsilon))
+    with pytest.raises(ocev.ScenarioError, match="ε"):
+        reference.algorithm_1(p.K(epsilon), p.B, p.R, p.d, p.T)
+
+
+def test_a_trip_with_no_itinerary_is_called_infeasible():
+    p = reference.problem(ocev.paper_grid(side=4, horizon=3))
+    with pytest.raises(ocev.InfeasibleError, match="no itinerary"):
+        reference.algorithm_1(p.K(0.5), p.B, p.R, p.d, p.T)
+
+
+@pytest.mark.parametrize(
+    "other", [{"road_capacity": 3}, {"side": 6, "horizon": 22}, {"road_cost": 2}]
+)
+def test_duals_refuse_the_solution_of_another_scenario(other):
+    problem = reference.problem(ocev.paper_grid(side=8))
+    with pytest.raises(ocev.ScenarioError, match="own scenario"):
+        reference.duals(problem, ocev.solve(ocev.paper_grid(**{"side": 8} | other)))
+
+
+@pytest.mark.parametrize(
+    "update",
+    [
+        lambda u, r: u * 2 * r / (1 + r),
+        lambda u, r: u * (1 + 3 * r) / (3 + r),
+        lambda u, r: u * (r + 1) / 2,
+    ],
+)
+def test_a_damped_update_of_ones_own_converges(update):
+    p = reference.problem(ocev.examples.example_1())
+    assert reference.algorithm_1(p.K(0.5), p.B, p.R, p.d, p.T, update=update).converged
+
+
+@pytest.mark.parametrize("update", [lambda u, r: u * np.nan, lambda u, r: -u])
+def test_an_update_that_gives_no_scaling_is_named(update):
+    p = reference.problem(ocev.examples.example_1())
+    with pytest.raises(ocev.ScenarioError, match="update"):
+        reference.algorithm_1(p.K(0.5), p.B, p.R, p.d, p.T, update=update)
+
+
+def test_giving_up_is_loud():
+    p = reference.problem(ocev.examples.example_1())
+    with pytest.warns(ocev.ConvergenceWarning, match="after 2 iterations"):
+        assert not reference.algorithm_1(p.K(0.5), p.B, p.R, p.d, p.T, 1e-9, 2).converged
+
+
+def test_the_memory_limit_holds(monkeypatch):
+    long, tiny = ocev.paper_grid(side=10, horizon=600), reference.problem(ocev.examples.example_1())
+    p, U = reference.problem(long), reference.problem(long).R
+    monkeypatch.setenv("OCEV_MEMORY_GB", "0.05")
+    for call in (
+        lambda: reference.problem(ocev.paper_grid(side=20, max_charge=400)),
+        lambda: reference.algorithm_1(p.K(0.5), p.B, p.R, p.d, p.T),
+        lambda: reference.projections(p.K(0.5), p.B, U, np.ones((601, len(p.d)))),
+        lambda: reference.tensor(tiny.K(1), tiny.B, tiny.R, np.ones((5, len(tiny.d)))),
+    ):
+        with pytest.raises(ocev.ScenarioError, match="OCEV_MEMORY_GB"):
+            call()

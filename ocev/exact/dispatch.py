@@ -35,7 +35,9 @@ def dispatch(solution: Solution, seed: int = 0, *, progress: bool | None = None)
         If no plan is found. Its `proven` says whether none exists.
     """
     if not isinstance(solution, Solution):
-        raise ScenarioError("dispatch takes a solution: call dispatch(solve(scenario)).")
+        raise ScenarioError(
+            "dispatch takes a solution, for its prices: call dispatch(solve(scenario))."
+        )
     scenario, seed = solution.scenario, schema.whole("seed", seed)
     given = scenario.trips["vehicles"].to_numpy()
     expected_moves = solution.raw.loads.sum()

@@ -13,6 +13,7 @@ from ocev.errors import InfeasibleError
 from ocev.exact.master import RestrictedMaster
 from ocev.exact.proofs import TOLERANCE, Prover, capacity_value, proves
 from ocev.transport.bound import shortfall
+from ocev.transport.limits import grain
 from ocev.transport.passes import Passes
 from ocev.transport.prices import DualIterate
 
@@ -77,9 +78,11 @@ def _relax(passes: Passes, ray: np.ndarray) -> tuple[list[np.ndarray], np.ndarra
             add[ray.any(axis=0)] *= 2
         capacity = np.where(limits.capacity > 0, limits.capacity + add, 0).ravel()
         outcome = prover.attempt(capacity, budget)
-        if isinstance(outcome, DualIterate) and (outcome.loads <= capacity + TOLERANCE).all():
-            used = (outcome.loads - limits.supply.capacity).reshape(ray.shape).max(axis=0)
-            trimmed = np.clip(np.ceil(used - TOLERANCE), 0, add)
+        allowed = capacity + TOLERANCE * grain(capacity)
+        if isinstance(outcome, DualIterate) and (outcome.loads <= allowed).all():
+            own = limits.supply.capacity
+            used = (outcome.loads - own - TOLERANCE * grain(own)).reshape(ray.shape).max(axis=0)
+            trimmed = np.clip(np.ceil(used), 0, add)
             eased = all((cut.reshape(ray.shape) * trimmed).any() for cut in cuts)
             return cuts, trimmed if eased else add, True
         budget += _RELAXATION_PASSES * isinstance(outcome, DualIterate)
@@ -131,7 +134,9 @@ def explain(passes: Passes, ray: np.ndarray) -> NoReturn:
         verdict = "With that much added in every step, the fleet fits."
     else:
         verdict = "It may take more than that, added in every step."
-    lines.append(f"{verdict} A longer horizon, or fewer vehicles on those trips, may help instead.")
+    has_deadline = (expansion.scenario.trips["latest"][rows] <= expansion.scenario.horizon).any()
+    more_time = "Later deadlines" if has_deadline else "A longer horizon"
+    lines.append(f"{verdict} {more_time}, or fewer vehicles on those trips, may help instead.")
     raise InfeasibleError("\n".join(lines), "capacity", trips, table.reset_index(drop=True))
 
 

@@ -15,6 +15,7 @@ from ocev.model.scenario import Scenario
 from ocev.support.progress import Progress
 from ocev.transport import itineraries
 from ocev.transport.expansion import Expansion
+from ocev.transport.limits import grain
 from ocev.transport.passes import Passes
 from ocev.transport.prices import DualIterate, DualSolver
 from ocev.transport.solution import Solution
@@ -67,14 +68,16 @@ def solve_exact(scenario: Scenario, *, progress: bool | None = None) -> Solution
     row_of_trip = first_rows[trips >= 0]
     listed, moves = itineraries.tables(expansion, rows, row_of_trip[rows[:, 0]])
     unmet = np.bincount(rows[:, 0], vehicles, len(master.demand)) - master.demand
-    excess = master.loads - supply.capacity
+    unmet /= grain(np.minimum(master.demand.sum(), 1))
+    excess = (master.loads - supply.capacity) / grain(supply.capacity)
     slack = excess[(master.prices > 1e-9 * master.unit) & (supply.scale == 0)]
     residual = float(max(np.abs(np.append(unmet, slack)).max(initial=0), excess.max(initial=0)))
     converged = residual <= TOLERANCE and cost - master.bound <= PROVEN_GAP * cost
     if not converged:
         warnings.warn(
             f"solve_exact did NOT converge: the cost {cost:.10g} is not proven (its bound is "
-            f"{master.bound:.10g}), or the flows miss by {residual:.3g} vehicles.",
+            f"{master.bound:.10g}), or the flows miss by {residual:.3g} vehicles. Costs or "
+            "vehicles that span fewer powers of ten, or lie nearer to 1, may help.",
             ConvergenceWarning,
             stacklevel=2,
         )

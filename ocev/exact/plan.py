@@ -6,9 +6,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from ocev.errors import ScenarioError
 from ocev.model.scenario import Scenario
-from ocev.support.files import PathLike, as_csv, write_file
+from ocev.support.files import PathLike, as_csv, as_path, write_file
 from ocev.support.summary import Summarised, amount
+from ocev.tables import workbook
+from ocev.tables.reading import OTHER_SPREADSHEETS
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,6 +54,8 @@ class Plan(Summarised):
 
     def to_csv(self, path: PathLike) -> None:
         """Write the moves. Names stay text in a spreadsheet, and `check_plan` reads the file."""
+        if (path := as_path(path)).suffix.lower() in (*workbook.SUFFIXES, *OTHER_SPREADSHEETS):
+            raise ScenarioError(f"A plan is written as CSV. Name it {path.with_suffix('.csv')}.")
         write_file(path, as_csv(self.moves))
 
     def _facts(self) -> dict[str, str]:

@@ -71,7 +71,7 @@ class _StaticNetwork:
         roads = roads[self.open[: len(roads)]]
         self.tail = expansion.node_numbers(roads["from"])
         self.head = expansion.entry[expansion.node_numbers(roads["to"])]
-        self.energy = roads["energy"].to_numpy()
+        self.energy, self.duration = roads["energy"].to_numpy(), roads["steps"].to_numpy()
         self.places, self.levels = expansion.graph.places, expansion.graph.levels
         self.names = self.scenario.nodes["node"].to_numpy()[expansion.node_of_place]
         self.number = {name: n for n, name in enumerate(self.scenario.nodes["node"].tolist())}
@@ -88,8 +88,8 @@ class _StaticNetwork:
         if np.isinf(steps):
             self.gaps += 1
             where = self._gap(origin, end, trip) if self.gaps <= _GAPS_LOCATED else ""
-            advice = "Add a station there, or start with more charge."
-            return "battery", np.nan, f"the battery cannot bridge a gap{where}. {advice}"
+            advice = self._enough_charge(origin, end, trip) if self.gaps <= _GAPS_LOCATED else ""
+            return "battery", np.nan, f"the battery cannot bridge a gap{where}.{advice}"
         needs, horizon = max(trip["earliest"], 1) + int(steps), self.scenario.horizon
         if needs <= np.fmin(trip["latest"], horizon):
             detail = "every way there meets a closure. Shorten one, or allow the trip more steps."
@@ -101,6 +101,27 @@ class _StaticNetwork:
         else:
             detail = f"the horizon of {horizon} is too short; a horizon of {needs} {enough}."
         return "horizon", needs, detail
+
+    def _enough_charge(self, origin: int, end: int, trip: dict) -> str:
+        """A remedy that works: the charge, and all else that it takes, to drive without a stop."""
+        used, steps = np.full((2, self.places), np.inf)  # by a quickest route
+        used[origin] = steps[origin] = 0
+        while len(better := np.flatnonzero(steps[self.tail] + self.duration < steps[self.head])):
+            better = better[np.unique(self.head[better], return_index=True)[1]]
+            tail, head = self.tail[better], self.head[better]
+            steps[head] = steps[tail] + self.duration[better]
+            used[head] = used[tail] + np.maximum(self.energy[better], 0)
+        last = min(end, self.expansion.entry[end], key=lambda place: steps[place])
+        charge, until = used[last] + trip["reserve"], max(trip["earliest"], 1) + steps[last]
+        short = {
+            "max_charge": (self.scenario.max_charge, charge),
+            "horizon": (self.scenario.horizon, until),
+            "latest": (trip["latest"], until),
+        }
+        also = [f"a `{name}` of {need:.0f}" for name, (has, need) in short.items() if has < need]
+        wanted = " with ".join(filter(None, [f"a `charge` of {charge:.0f}", " and ".join(also)]))
+        unless = ", unless a closure is in the way" if self.varies else ""
+        return f" To drive there without charging, {wanted} would do{unless}."
 
     def _connected(self, end: int) -> np.ndarray:
         """The places from which roads lead to a node."""

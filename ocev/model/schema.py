@@ -17,13 +17,17 @@ LARGEST = 1e15  # beyond this a float no longer counts in ones
 
 @dataclass(frozen=True)
 class Column:
-    """`default` is None for a required column. `blank` lets single cells take the default."""
+    """`default` is None for a required column. `blank` lets single cells take the default.
+
+    A cell such as n/a is refused, unless the default too stands for a value that is `unknown`.
+    """
 
     kind: str  # node, text, flag, whole or real
     default: Any = None
     least: float = 0
     blank: bool = True
     infinite: bool = False
+    unknown: bool = False
 
 
 _NODE = Column("node")
@@ -49,7 +53,7 @@ TABLES: dict[str, dict[str, Column]] = {
         "cost": _COST,
         "curve": Column("text", ""),
         "feeder": Column("text", ""),
-        "power": Column("real", math.nan),
+        "power": Column("real", math.nan, unknown=True),
         "charge_steps": Column("whole", 1, least=1),
     },
     "trips": {
@@ -63,8 +67,8 @@ TABLES: dict[str, dict[str, Column]] = {
     },
     "nodes": {
         "node": _NODE,
-        "x": Column("real", math.nan, least=-LARGEST),
-        "y": Column("real", math.nan, least=-LARGEST),
+        "x": Column("real", math.nan, least=-LARGEST, unknown=True),
+        "y": Column("real", math.nan, least=-LARGEST, unknown=True),
         "through": Column("flag", True),
         "capacity": _LIMIT,
         "parking": Column("real", 0.0, infinite=True),
@@ -158,6 +162,9 @@ def read_column(table: Table, column: str, spec: Column) -> np.ndarray:
     blank = np.isnan(values)
     if spec.default is None or not (spec.blank or (table.from_file and blank.all())):
         table.refuse(blank, column, "is missing a number. Fill it in.")
+    if blank.any() and not spec.unknown:
+        problem = "is not known. Give a number, or leave the cell empty to take the default."
+        table.refuse(blank & (table.labels(column) != ""), column, problem)
     lowest = "must not be negative." if spec.least == 0 else f"must be at least {spec.least:g}."
     table.refuse(values < spec.least, column, lowest)
     too_large = (values > LARGEST) & ~(spec.infinite & np.isinf(values))

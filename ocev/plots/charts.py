@@ -8,6 +8,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ocev.errors import ScenarioError
 from ocev.exact.plan import Plan
 from ocev.plots.canvas import key
 from ocev.plots.style import BLACK, COLOURS, RED, axes_or_new, plain, styled
@@ -72,6 +73,8 @@ def _load(solution: Solution, kind: str, names: list, label: str, ax: Axes | Non
 @styled
 def timeline(plan: Plan, *, ax: Axes | None = None) -> Figure:
     """A row per vehicle, coloured by its charge from departure to arrival, and when charging."""
+    if not isinstance(plan, Plan):
+        raise ScenarioError("A timeline follows each vehicle, so it needs a Plan from `dispatch`.")
     figure, ax = axes_or_new(ax, (8, 5.5))
     scenario, vehicles, moves = plan.scenario, plan.vehicles, plan.moves
     order = vehicles.sort_values(

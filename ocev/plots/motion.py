@@ -74,7 +74,7 @@ def animate(solution: Solution, path: PathLike) -> None:
 
 
 class Slider:
-    """In a notebook, its controls and under them a picture, which stays if widgets do not load."""
+    """In a notebook, its controls above a picture. Where there are no widgets, a still shows."""
 
     def __init__(self, solution: Solution) -> None:
         import ipywidgets
@@ -85,31 +85,24 @@ class Slider:
             options=list(renderer.groups), style={"button_width": "auto"}
         )
         self.image = ipywidgets.Image(format="png", width=renderer.screen.get_width_height()[0])
-        self._pictures: list[Any] = []
 
         def redraw(change: object = None) -> None:
             self.image.value = renderer.png(self.step.value, self.group.value)
-            for picture in self._pictures:
-                picture.update(self._still(), raw=True)
 
         for control in (self.step, self.group):
             control.observe(redraw, "value")
         redraw()
 
-    def _still(self) -> dict[str, Any]:
-        return {
-            "image/png": base64.b64encode(self.image.value).decode(),
-            "text/plain": "<The fleet>",
-        }
-
-    def _ipython_display_(self) -> None:
+    def _repr_mimebundle_(self, **unused: Any) -> dict[str, Any]:
+        """The picture is a widget too, since only those find their kernel after a page's reload."""
         import ipywidgets
-        from IPython.display import display
 
-        controls = ipywidgets.VBox([self.step, self.group])
-        bundle = controls._repr_mimebundle_()
-        display(bundle | {"text/plain": "Run this cell in JupyterLab for a slider."}, raw=True)
-        self._pictures.append(display(self._still(), raw=True, display_id=True))
+        live = ipywidgets.VBox([self.step, self.group, self.image])._repr_mimebundle_()
+        still = base64.b64encode(self.image.value).decode()
+        return live | {
+            "image/png": still,
+            "text/plain": "Run this cell in JupyterLab for a slider.",
+        }
 
 
 def slider(solution: Solution) -> Slider:

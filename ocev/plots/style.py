@@ -39,9 +39,13 @@ def styled(draw: Callable[_P, _R]) -> Callable[_P, _R]:
 
     @wraps(draw)
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-        untouched = (name for name in RC if mpl.rcParams[name] == mpl.rcParamsDefault[name])
-        with mpl.rc_context({name: RC[name] for name in untouched}):
+        # Not `rc_context`: that would undo the interactive mode which a kernel's first figure sets.
+        before = {n: mpl.rcParams[n] for n in RC if mpl.rcParams[n] == mpl.rcParamsDefault[n]}
+        mpl.rcParams.update({name: RC[name] for name in before})
+        try:
             return draw(*args, **kwargs)
+        finally:
+            mpl.rcParams.update(before)
 
     return wrapper
 

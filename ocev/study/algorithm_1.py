@@ -8,14 +8,13 @@ e^margin. An iteration that passes it is made again, on a new chain.
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ocev import reference
-from ocev.errors import ConvergenceWarning, ScenarioError
+from ocev.errors import ScenarioError
 from ocev.exact.reachability import require_possible_trips
 from ocev.model import schema
 from ocev.model.scenario import Scenario
@@ -60,6 +59,12 @@ class Result:
         met = self.history <= self.tolerance
         return met.idxmax().where(met.any())
 
+    def iterations_a_digit(self) -> float:
+        """As measured over the second half of the run, in the largest violation."""
+        late = self.history["largest"].iloc[(len(self.history) - 1) // 2 :].to_numpy()
+        has_fallen = 0 < late[-1] < late[0]
+        return (len(late) - 1) / math.log10(late[0] / late[-1]) if has_fallen else math.nan
+
 
 def run(
     scenario: Scenario,
@@ -78,13 +83,15 @@ def run(
     reference.require_papers_model(scenario)
     epsilon = schema.number("epsilon", epsilon, above=True)
     tolerance = schema.number("tolerance", tolerance, above=True)
-    max_iterations, rows = schema.whole("max_iterations", max_iterations, 1), []
+    max_iterations = schema.whole("max_iterations", max_iterations, 1)
+    rows: list[dict[str, float]] = []
     if norm not in NORMS:
         raise ScenarioError(f"norm must be one of {', '.join(NORMS)}, not {norm!r}.")
     vehicles, capacity = expansion.trips["vehicles"], expansion.limits.capacity
+    tolerance *= reference.finest(capacity, vehicles.sum())
     with Passes(expansion) as passes, Progress(None) as progress:
         require_possible_trips(passes)
-        least, log_U = _NEGLIGIBLE * tolerance, np.zeros(len(vehicles))
+        least, log_U = min(_NEGLIGIBLE * tolerance, 1e-8), np.zeros(len(vehicles))
         chain = _Iterator(passes, epsilon, np.zeros(capacity.size), least, _MARGINS[0])
         while len(rows) < max_iterations and not (rows and rows[-1][norm] <= tolerance):
             factors, before = chain.factors.copy(), chain.growth
@@ -103,12 +110,7 @@ def run(
         prices = chain.prices(chain.factors)
         flows = expansion.usage.T @ passes.evaluate(expansion.priced(prices), epsilon).flows
     if not (converged := bool(rows[-1][norm] <= tolerance)):
-        warnings.warn(
-            f"Algorithm 1 did NOT converge: after {len(rows):,} iterations the violation is "
-            f"{rows[-1][norm]:.3g} vehicles. ocev.solve tells whether the fleet fits at all.",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
+        reference.warn_unconverged(len(rows), rows[-1][norm])
     prices, history = prices.reshape(capacity.shape), pd.DataFrame(rows, range(1, len(rows) + 1))
     u = exp(-prices / epsilon)
     u[1:-1][capacity[1:-1] == 0] = 0

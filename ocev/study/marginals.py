@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -11,16 +12,51 @@ from scipy import sparse
 from ocev import reference
 from ocev.errors import ScenarioError
 from ocev.model.scenario import Scenario
+from ocev.transport.limits import Limits
+from ocev.transport.solution import Usage
 from ocev.transport.traffic import Traffic
 
 
+class NotAMarginalError(ScenarioError, AttributeError):
+    """Something was asked of `Marginals` that only a `Solution` has."""
+
+
 class Marginals:
-    """P[t] is the vehicles in each of the scenario's `reference.states`, in step t = 0 … T."""
+    """P[t] is the vehicles in each of the scenario's `reference.states`, in step t = 0 … T.
+
+    It serves for a `Solution` in every measure and figure that needs only the marginals.
+    """
 
     def __init__(self, scenario: Scenario, P: np.ndarray) -> None:
+        reference.require_papers_model(scenario)
         self.scenario, self.P, self._states = scenario, P, reference.states(scenario)
         if np.shape(P) != (shape := (scenario.horizon + 1, len(self._states))):
             raise ScenarioError(f"P has the shape {np.shape(P)}, and this scenario's is {shape}.")
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise NotAMarginalError(
+            f"Marginals have no `{name}`. They say where the vehicles are in each step, and not "
+            "which way each one came, at what prices, or by which solver. That needs a Solution."
+        )
+
+    @property
+    def road_flow(self) -> pd.DataFrame:
+        return self.usage("road").load
+
+    @property
+    def station_flow(self) -> pd.DataFrame:
+        return self.usage("station").load
+
+    @property
+    def charge_distribution(self) -> pd.DataFrame:
+        return self.traffic().charges.rename_axis(columns="charge")
+
+    def usage(self, kind: str) -> Usage:
+        """As `Solution.usage`. The prices are NaN, as marginals do not show them."""
+        limits, traffic = Limits(self.scenario), self.traffic()
+        loads = np.hstack([traffic.entering, traffic.charging])[1:-1, limits.of(kind)]
+        load = pd.DataFrame(loads, traffic.entering.index[1:-1]).rename_axis(columns=kind)
+        return Usage(load, 0 * load + limits.capacity[1:-1, limits.of(kind)], np.nan * load)
 
     def traffic(self, *, charges: Iterable[int] | None = None) -> Traffic:
         """As `Solution.traffic`: all vehicles, or those that begin a step with these `charges`."""

@@ -67,7 +67,7 @@ def hops(scenario: Scenario, nodes: Any, towards: bool = False) -> np.ndarray:
     """The fewest open roads from each of these nodes, or `towards` it, to each node."""
     index = pd.Index(scenario.nodes["node"])
     ends = positions.ends(scenario.nodes, scenario.roads[_open_roads(scenario)])
-    ends = ends[:: -1 if towards else 1]
+    ends = (ends[1], ends[0]) if towards else ends
     graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(len(index),) * 2)
     return csgraph.dijkstra(graph, unweighted=True, indices=index.get_indexer(pd.Index(nodes)))
 
@@ -75,7 +75,7 @@ def hops(scenario: Scenario, nodes: Any, towards: bool = False) -> np.ndarray:
 def _open_roads(scenario: Scenario) -> np.ndarray:
     if scenario.changes.empty:
         return scenario.roads["capacity"].to_numpy() > 0
-    return Limits(scenario).capacity[1:-1, : len(scenario.roads)].any(axis=0)
+    return Limits(scenario).capacity[1:-1, : len(scenario.roads)].sum(axis=0) > 0
 
 
 def distances(scenario: Scenario, starts: Any, ends: Any) -> np.ndarray:

@@ -36,7 +36,8 @@ class Vehicle:
 
     def begins_with(self, masks: Sequence[np.ndarray]) -> np.ndarray:
         """The chances that its first 0, 1, 2, … moves each take an arc of their mask."""
-        chain, states, shares, chances = self.chain, np.array([self.source]), np.ones(1), []
+        chain, states, chances = self.chain, np.array([self.source]), []
+        shares: np.ndarray = np.ones(1)
         for mask in [None, *masks]:  # the move out of the source comes before the first
             owner, numbers = chain.out_of(states)
             moves = chain.moves.take(numbers)

@@ -94,10 +94,11 @@ def decode(name: str, data: bytes, encoding: str | None) -> str:
     return re.sub(r"(?<!\r)\r++\n", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
-def write_file(path: PathLike, content: bytes) -> None:
+def write_file(path: PathLike, content: bytes, like: Path | None = None) -> None:
     """Change a file's content and nothing else: not its permissions, its owner or a link to it.
 
     A copy is filled and then takes the file's place, so that a write that fails loses nothing.
+    A new file gets the permissions of the one that it is `like`.
     """
     path = as_path(path)
     if path.exists() and not path.is_file():  # such as a pipe
@@ -107,12 +108,14 @@ def write_file(path: PathLike, content: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     copy = path.with_name(f".{secrets.token_hex(8)}.part")
     try:
-        copy.touch(0o600 if path.exists() else 0o666)
+        like = path if path.exists() else like
+        copy.touch(0o600 if like else 0o666)
         old, new = (path if path.exists() else copy).stat(), copy.stat()
         if path.exists():
             path.open("rb+").close()  # this raises if it is read-only, or open in Excel
-            shutil.copystat(path, copy)
         with copy.open("wb") as file:
+            if like:
+                shutil.copystat(like, copy)
             file.write(content)
             file.flush()
             os.fsync(file.fileno())

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 
 import highspy
 
@@ -23,11 +25,17 @@ def require(status: highspy.HighsStatus) -> None:
 
 
 def run(highs: highspy.Highs, waiting: Callable[[], None] = lambda: None) -> None:
-    """`highs.run()` in a thread, as it does not return to Python for a signal."""
+    """`highs.run()` in a thread, as it does not return to Python for a signal.
+
+    HiGHS has stopped by the time that this returns or raises, so the model may then be changed.
+    """
+    is_free, is_given_up = threading.Lock(), False
 
     def solve() -> None:
-        highs.run()
-        highspy.Highs.resetGlobalScheduler(False)  # its workers belong to this thread
+        with is_free:
+            if not is_given_up:
+                highs.run()
+                highspy.Highs.resetGlobalScheduler(False)  # its workers belong to this thread
 
     pool = ThreadPoolExecutor(1)
     try:
@@ -35,8 +43,13 @@ def run(highs: highspy.Highs, waiting: Callable[[], None] = lambda: None) -> Non
         while not wait([running], _POLL_SECONDS).done:
             waiting()
     except BaseException:
-        highs.cancelSolve()
-        highs.HandleUserInterrupt = True  # not before: it calls Python at every iteration
+        is_given_up = True
+        while True:
+            with suppress(KeyboardInterrupt):  # a second Ctrl-C cannot make it stop sooner
+                highs.cancelSolve()
+                highs.HandleUserInterrupt = True  # not before: it calls Python at every iteration
+                with is_free:
+                    break
         raise
     finally:
         pool.shutdown(wait=False)

@@ -5,9 +5,8 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import closing, suppress
@@ -79,8 +78,9 @@ def sweep(
             outputs.write(own, rename=True)
             results[point.key] = json.loads(files[RESULT])
     table = _tabulate(points, results)
-    _keep_earlier_table(folder / "results.csv", set(results))
-    outputs.write(outputs.Output(folder, "sweep", {"results.csv": as_csv(table)}), rename=True)
+    files = {"results.csv": as_csv(table)}
+    keeps = files if _has_other_points(folder / "results.csv", set(results)) else ()
+    outputs.write(outputs.Output(folder, "sweep", files, keeps=keeps), rename=True)
     for status, reasons in table[table["reason"] != ""].groupby("status")["reason"]:
         said = f"{len(reasons):,} of the sweep's points said, as in the first: {reasons.iloc[0]}"
         if status == "unconverged":
@@ -104,12 +104,7 @@ def _tabulate(points: list[Point], results: dict[str, dict[str, Any]]) -> pd.Dat
     return pd.concat(parts, axis=1)
 
 
-def _keep_earlier_table(path: Path, keys: set[str]) -> None:
-    """Move a table aside if it has a row that the new one lacks. Each row ends in its key."""
-    with suppress(FileNotFoundError):
-        text = path.read_bytes().decode(errors="replace")
-        with suppress(csv.Error):
-            if all(row[-1] in keys for row in list(csv.reader(io.StringIO(text)))[1:] if row):
-                return
-        kept = path.rename(outputs.numbered(path))
-        warn(f"{path} held the table of another sweep, which is now in {kept.name}.")
+def _has_other_points(path: Path, keys: set[str]) -> bool:
+    """Whether an earlier table has a row that the new one lacks. Each row ends in its key."""
+    text = path.read_bytes().decode(errors="replace") if path.is_file() else ""
+    return not set(re.findall(r"(?m),([0-9a-f]{16})$", text)) <= keys

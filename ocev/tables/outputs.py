@@ -16,8 +16,10 @@ from pathlib import Path
 
 from ocev.errors import ScenarioError, listed, warn
 from ocev.support.files import PathLike, as_path, write_file
-from ocev.tables.reading import is_table
+from ocev.tables.reading import OTHER_SPREADSHEETS, SUFFIXES, is_table
 from ocev.tables.table import heading
+
+_ANY_TABLE = (*SUFFIXES, *OTHER_SPREADSHEETS)
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Output:
     reserves
         Names of tables that would be read along with these, or misread beside them. The folder
         must hold no other file of such a name.
+    keeps
+        Names of the `files` whose earlier versions are kept under a number, even if they are ours.
     """
 
     folder: Path
@@ -38,6 +42,7 @@ class Output:
     files: Mapping[str, bytes]
     outdates: Collection[str] = ()
     reserves: Collection[str] = ()
+    keeps: Collection[str] = ()
 
     @property
     def listing(self) -> Path:
@@ -57,19 +62,19 @@ def write(*outputs: Output, inputs: Collection[PathLike] = (), rename: bool = Fa
     kept under a number instead, as in trips.1.csv.
     """
     new = {out.folder / name: content for out in outputs for name, content in out.files.items()}
-    kept, stale = [], set()
+    kept: dict[Path, Path] = {}  # by its new name, each file that is in the way
+    stale: set[Path] = set()
     for out in outputs:
         for path in in_the_way(out, inputs, rename):
-            kept.append(numbered(path, new))
-            new[kept[-1]] = path.read_bytes()
+            kept[numbered(path, [*new, *kept])] = path
         own = out.checksums() | {name: checksum(content) for name, content in out.files.items()}
         new[out.listing] = json.dumps(own, indent=1, sort_keys=True).encode()
         stale |= {path for pattern in out.outdates for path in out.folder.glob(pattern)}
-    _write_all({path: new[path] for path in kept} | new)
+    _write_all({copy: path.read_bytes() for copy, path in kept.items()} | new, kept)
     folder, given = outputs[0].folder, [as_path(path).resolve() for path in inputs]
     if kept:
         warn(
-            f"{folder} held files that were edited, or that ocev cannot tell to be its own. "
+            f"{folder} held files that were edited, are of another run, or are not ocev's. "
             f"They are kept as {listed(path.name for path in kept)}."
         )
     if names := [
@@ -88,8 +93,10 @@ def in_the_way(out: Output, inputs: Collection[PathLike] = (), rename: bool = Fa
     for given in filter(Path.exists, map(as_path, inputs)):
         if any(map(given.samefile, at_risk)):
             raise ScenarioError(f"{given} is an input, and would be lost. Write elsewhere.")
-    for path in filter(is_table, sorted(out.folder.glob("*"))):
-        if heading(path.stem) in out.reserves and path.name not in (*out.files, *out.outdates):
+    for path in sorted(out.folder.glob("*")) if out.reserves else ():
+        is_reserved = heading(path.stem) in out.reserves and is_table(path, _ANY_TABLE)
+        is_twin = is_reserved or path.name.lower() in out.files
+        if is_twin and path.name not in (*out.files, *out.outdates):
             raise ScenarioError(
                 f"{out.folder} holds {path.name}, whose meaning would be lost beside the tables "
                 "that were to be written. Write to another folder."
@@ -98,7 +105,8 @@ def in_the_way(out: Output, inputs: Collection[PathLike] = (), rename: bool = Fa
     others = [
         name
         for name, path in found.items()
-        if checksum(path.read_bytes()) not in (own.get(name), checksum(out.files[name]))
+        if name in out.keeps
+        or checksum(path.read_bytes()) not in (own.get(name), checksum(out.files[name]))
     ]
     # Results that were copied here come with no list, so whether they were edited is not known.
     marks = f"{out.kind}.toml", f"{out.kind}_draw.csv"
@@ -113,12 +121,12 @@ def in_the_way(out: Output, inputs: Collection[PathLike] = (), rename: bool = Fa
     return [found[name] for name in others]
 
 
-def _write_all(files: dict[Path, bytes]) -> None:
+def _write_all(files: dict[Path, bytes], like: dict[Path, Path]) -> None:
     before: dict[Path, bytes | None] = {}
     try:
         for path, content in files.items():
             old = path.read_bytes() if path.is_file() else None
-            write_file(path, content)
+            write_file(path, content, like.get(path))
             before[path] = old
     except BaseException as error:
         for written, old in reversed(before.items()):

@@ -24,7 +24,7 @@ from ocev.tables.workbook import Rows, Workbook
 SUFFIXES = (".csv", ".tsv", ".txt", *workbook.SUFFIXES)
 HEADER_WITHIN = 50  # rows of titles and notes that may stand above the header
 _DELIMITERS = ",;\t|"
-_OTHER_SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
+OTHER_SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,7 @@ def read_sheet(
     path = as_path(path)
     if path.suffix.lower() in workbook.SUFFIXES:
         return _best_sheet(Workbook(path), required, title or heading(path.stem))
-    if path.suffix.lower() in _OTHER_SPREADSHEETS:
+    if path.suffix.lower() in OTHER_SPREADSHEETS:
         raise ScenarioError(f"{path.name}: ocev reads no {path.suffix}. Save it as .xlsx or .csv.")
     return text_sheet(path, decode(path.name, read_bytes(path), encoding), required, may_be_blank)
 
@@ -146,10 +146,14 @@ def text_sheet(path: Path, raw: str, required: Required, may_be_blank: bool = Fa
         widths = Counter(len(cells) for _, cells in head if len(cells) > 1)
         return score, len(header) if score else max(widths.values(), default=0)
 
-    delimiter = max(_DELIMITERS, key=fit)
-    if "\r" in raw and _returns_are_inside_cells(raw, delimiter):
-        text = raw.replace("\r", " ")
-    return Sheet(path.name, list(_split(path.name, text, delimiter, True)), delimiter)
+    usual = csv.field_size_limit(sizes.MAX_LINE)
+    try:
+        delimiter = max(_DELIMITERS, key=fit)
+        if "\r" in raw and _returns_are_inside_cells(raw, delimiter):
+            text = raw.replace("\r", " ")
+        return Sheet(path.name, list(_split(path.name, text, delimiter, True)), delimiter)
+    finally:
+        csv.field_size_limit(usual)
 
 
 def require_lines(path: Path, text: str, may_be_blank: bool = False) -> None:
@@ -187,7 +191,6 @@ def _returns_are_inside_cells(text: str, delimiter: str) -> bool:
 
 
 def _split(name: str, text: str, delimiter: str, strict: bool) -> Iterator[tuple[int, list[Any]]]:
-    csv.field_size_limit(max(csv.field_size_limit(), sizes.MAX_LINE))
     reader = csv.reader(
         io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
     )

@@ -16,6 +16,14 @@ from ocev.model.scenario import Scenario
 from ocev.support.portable import exp, log
 
 
+def grain(amount: np.ndarray) -> np.ndarray:
+    """The unit in which a capacity or a demand is missed: a vehicle, or all of it if that is less.
+
+    So a tolerance is no looser for a fleet that is given in shares.
+    """
+    return np.where(amount > 0, np.minimum(amount, 1), 1)
+
+
 @dataclass(frozen=True)
 class Supply:
     """What slots offer: a load x up to `capacity`, for `scale` × x × (x / capacity)^exponent."""
@@ -103,7 +111,7 @@ class Supply:
         return slope
 
     def residual(self, prices: np.ndarray, load: np.ndarray, epsilon: float) -> np.ndarray:
-        """By how many vehicles each slot misses its optimality condition."""
+        """By how much each slot misses its optimality condition, in its `grain`."""
         excess = load - self.capacity
         miss = np.where(prices > 0, np.abs(excess), np.maximum(excess, 0))
         at = np.flatnonzero(self.scale > 0)
@@ -113,7 +121,7 @@ class Supply:
             wrong = np.minimum(np.abs(slots.marginal_cost(x) - price) / epsilon, 100)
             moved = np.where(wrong < 1, x * special.expm1(wrong), np.inf)
             miss[at] = np.maximum(np.minimum(np.abs(x - slots.offered(price)), moved), excess[at])
-        return miss
+        return miss / grain(self.capacity)
 
 
 class Limits:

@@ -152,7 +152,11 @@ class Passes:
     def _no_totals(self) -> list[np.ndarray]:
         """For the vehicles by step and arc, by their step of leaving, and by their last charge."""
         steps = self.graph.horizon + 1
-        return list(map(np.zeros, [(steps, len(self.graph.arcs)), steps, self.graph.levels]))
+        return [
+            np.zeros((steps, len(self.graph.arcs))),
+            np.zeros(steps),
+            np.zeros(self.graph.levels),
+        ]
 
     def _weights(self, cost: np.ndarray, epsilon: float) -> tuple[Weights, Weights]:
         """Of the arcs, and of arrival."""

@@ -105,7 +105,7 @@ class DualSolver:
         while self.passes_left > 1 + rough and waited < MAX_STALLED_ROUNDS:
             wanted = self._wanted(state, tolerance)
             if rough and wanted.any():
-                tolerance = max(tolerance, ROUGH * np.median(self.supply.capacity[wanted]))
+                tolerance = max(tolerance, ROUGH * max(np.median(self.supply.capacity[wanted]), 1))
             if state.residual <= tolerance:
                 break
             wanted[working] = False
@@ -220,8 +220,8 @@ class QuickPasses:
             flows, parts = np.zeros(len(factors)), [self._parts[g] for g in batch]
             return sum((p.vehicles * p.add_flows(factors, flows)).sum() for p in parts), flows
 
-        change, flows = map(sum, zip(*self.passes.in_batches(run), strict=True))
-        loads = self._transposed @ flows[1:]
+        changes, flows = zip(*self.passes.in_batches(run), strict=True)
+        change, loads = sum(changes), self._transposed @ sum(flows, 0 * flows[0])[1:]
         if not len(self._skipped):
             self._skipped = self._loads - loads
         value = self._value - self.epsilon * change + (self._skipped * (prices - self.anchor)).sum()

@@ -44,7 +44,8 @@ class Solution(Summarised):
         As given to the solver; ε is 0 for an exact solution.
     converged, residual
         Whether the returned flows meet the tolerance, and by how many vehicles they miss the most:
-        in demand unmet, flow above a limit, or slack on a limit that has a price.
+        in flow above a limit, or slack on a limit that has a price. On a capacity
+        below 1, the miss counts as a share of it.
     cost, objective
         ⟨C, M⟩ with any congestion, and that plus ε Σ (M log M − M).
     states

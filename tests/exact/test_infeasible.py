@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -121,3 +122,28 @@ def test_a_few_trips_at_fault_in_a_large_fleet_are_tried_alone(monkeypatch):
     assert limit["kind"] == "station" and "the fleet fits" in str(error)
     raised = scenario.stations.assign(capacity=2 + limit["add"])
     assert ocev.solve_exact(scenario.replace(stations=raised)).converged
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        ocev.paper_grid(max_charge=10),
+        ocev.paper_grid(side=8, stations=[]),
+        ocev.paper_grid(side=8, stations=[], horizon=9),
+        ocev.examples.depot().replace(stations=None, curves=None, feeders=None),
+    ],
+    ids=["small battery", "no station", "no time either", "a reserve"],
+)
+def test_the_remedy_for_a_battery_works(scenario):
+    for row, trip in failure(scenario).trips.query("reason == 'battery'").iterrows():
+        asked = {k: int(v) for k, v in re.findall(r"`(\w+)` of (\d+)", trip["detail"])}
+        own = {name: asked.pop(name) for name in ("charge", "latest") if name in asked}
+        alone = scenario.trips.loc[[row]].assign(**own, vehicles=1)
+        assert "charge" in own and ocev.solve(scenario.replace(trips=alone, **asked)).converged
+    assert ("max_charge" in str(failure(scenario))) == (scenario.max_charge == 10)
+
+
+def test_a_longer_horizon_is_not_offered_where_deadlines_bind():
+    line = tiny.line(1, vehicles=9)
+    assert "longer horizon" in str(failure(line))
+    assert "horizon" not in str(failure(line.replace(trips=line.trips.assign(latest=5))))

@@ -58,3 +58,15 @@ def test_an_edited_table_1_is_noticed(tmp_path, monkeypatch):
     pd.read_csv(TABLE_I).assign(charge=50).to_csv(tmp_path / TABLE_I.name, sep=";", index=False)
     monkeypatch.setattr("ocev.examples.shipped", lambda folder: tmp_path)
     assert set(ocev.paper_grid().trips["charge"]) == {50} and not measures.has_table_1()
+
+
+@pytest.mark.parametrize("square", [(31, 2), (5, 40)])
+def test_a_station_off_the_grid_is_called_so(square):
+    with pytest.raises(ocev.ScenarioError, match="outside the grid"):
+        ocev.paper_grid(stations=[square])
+
+
+def test_a_node_with_another_number_is_not_offered_as_a_misspelling():
+    grid = ocev.paper_grid(side=4)
+    with pytest.raises(ocev.ScenarioError, match=r"unknown node[^?]*$"):
+        grid.replace(trips=grid.trips.assign(origin="r31c2"))

@@ -1,5 +1,7 @@
 """Tables and workbooks as people save them. Every row is made up."""
 
+import re
+import zipfile
 from pathlib import Path
 
 import openpyxl
@@ -192,3 +194,29 @@ def test_a_plan_whose_actions_were_capitalised_is_the_same_plan():
     moves = [(0, 0, 1, "Drive", 0, "Depot", "Mill", 3), (0, 0, 2, "DRIVE", 1, "Mill", "Quay", 2)]
     columns = ["vehicle", "trip", "step", "action", "row", "from", "to", "charge"]
     assert ocev.check_plan(plain(), pd.DataFrame(moves, columns=columns)) == 4
+
+
+@pytest.mark.parametrize("stored", [b"0", b"7"])
+def test_a_formula_that_was_never_worked_out_is_not_read_as_its_placeholder(stored):
+    """XlsxWriter stores 0 for every formula, and marks the workbook to be worked out on opening."""
+    scenario_book([*ROADS[:2], ["Mill", "Quay", "=1+1"]]).save("plain.xlsx")
+    for name, flag in (("unworked.xlsx", b'fullCalcOnLoad="1"'), ("worked.xlsx", b"")):
+        with zipfile.ZipFile("plain.xlsx") as old, zipfile.ZipFile(name, "w") as new:
+            for member in old.namelist():
+                text = re.sub(rb"</f><v ?/?>(</v>)?", b"</f><v>%b</v>" % stored, old.read(member))
+                new.writestr(member, text.replace(b'fullCalcOnLoad="1"', flag))
+    with pytest.raises(ocev.ScenarioError, match="C3: the formula was never worked out"):
+        ocev.read_scenario("unworked.xlsx")
+    assert ocev.read_scenario("worked.xlsx").roads["capacity"][1] == int(stored)
+
+
+@pytest.mark.parametrize("word", ["n/a", "NA", "null", "nan"])
+@pytest.mark.parametrize(("table", "column"), [("roads", "capacity"), ("trips", "latest")])
+def test_a_value_that_is_not_known_is_not_taken_for_no_limit(table, column, word):
+    with pytest.raises(ocev.ScenarioError, match=f"'{column}': '{word}' is not known"):
+        plain().replace(**{table: getattr(plain(), table).assign(**{column: word})})
+
+
+def test_a_position_may_be_unknown():
+    nodes = plain().nodes.assign(x=["1", "NA", "2"], y=["1", "NA", "3"])
+    assert plain().replace(nodes=nodes).nodes["x"].isna().tolist() == [False, True, False]

@@ -269,3 +269,46 @@ def test_without_capacities_there_is_no_congestion():
 def test_a_summary_of_no_vehicles_says_so():
     with pytest.raises(ocev.ScenarioError, match="has no vehicles"):
         measures.summary(ocev.solve(square(["r2c2"], vehicles=(0, 0))))
+
+
+def on_a_grid(*rows, **options):
+    columns = "origin_row origin_column destination_row destination_column charge vehicles"
+    return ocev.paper_grid(side=10, trips=pd.DataFrame(rows, columns=columns.split()), **options)
+
+
+def on_the_paper(scenario, epsilon=0.5):
+    found = measures.claims(measures.summary(measures.solve_at(scenario, epsilon)))
+    return [found[claim] for claim in measures.PAPERS_CLAIMS]
+
+
+PAIR = (1, 1, 1, 10, 4, 10), (1, 1, 1, 10, 20, 10)
+
+
+def test_what_is_closed_counts_as_absent():
+    both = on_a_grid(*PAIR, stations=[(2, 1), (1, 4)])
+    removed, shut = both.replace(stations=both.stations[1:]), {"row": [0], "capacity": 0}
+    assert on_the_paper(removed)[:3] == [True] * 3
+    for closed in (
+        both.replace(stations=both.stations.assign(capacity=[0, 17])),
+        both.replace(changes=shut | {"table": "stations"}),
+    ):
+        assert on_the_paper(closed) == on_the_paper(removed)
+    grid = on_a_grid(*PAIR, stations=[(2, 3)])
+    is_cut = grid.roads["to"] == "r1c2"
+    closed = grid.replace(roads=grid.roads.assign(capacity=np.where(is_cut, 0, 10)))
+    assert on_the_paper(closed) == on_the_paper(grid.replace(roads=grid.roads[~is_cut]))
+
+
+@pytest.mark.parametrize("vehicles", [1, 0.5, 1e-6])
+def test_a_small_fleet_can_pass_from_high_to_low(vehicles):
+    assert on_the_paper(on_a_grid((1, 1, 10, 10, 20, vehicles), stations=[]))[4] is True
+
+
+@pytest.mark.parametrize("odd", [(1, 1, 4, 1, 5, 0.01), (9, 1, 10, 1, 3, 0.01)])
+def test_one_odd_vehicle_in_a_thousand_flips_no_claim(odd):
+    usual = on_the_paper(on_a_grid(*PAIR, stations=[(1, 4)]))
+    assert on_the_paper(on_a_grid(*PAIR, odd, stations=[(1, 4)])) == usual and usual[0]
+
+
+def test_tied_optima_give_no_verdict_on_the_spread():
+    assert on_the_paper(ocev.paper_grid(side=8), 0)[3] is None

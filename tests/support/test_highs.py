@@ -1,6 +1,5 @@
 import _thread
 import signal
-import threading
 
 import highspy
 import numpy as np
@@ -21,11 +20,10 @@ def market_split():
     return model
 
 
-def test_ctrl_c_stops_highs_itself():
-    model, before = market_split(), set(threading.enumerate())
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+def test_highs_has_stopped_by_the_time_that_the_interrupt_is_raised():
+    """Or whoever tidies up would change the model under it."""
+    model = market_split()
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
         highs.run(model, _thread.interrupt_main)
-    for thread in set(threading.enumerate()) - before:
-        thread.join()
     assert model.getModelStatus() == highspy.HighsModelStatus.kInterrupt

@@ -20,7 +20,7 @@ from nbformat.v4 import new_code_cell, new_notebook
 import ocev
 from ocev.support.notebooks import find
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*another sweep")]
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*another run")]
 
 
 @pytest.fixture(autouse=True)

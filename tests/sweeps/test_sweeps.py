@@ -17,7 +17,7 @@ import ocev
 from ocev.cli import main
 from ocev.support import machine
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*another sweep")]
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*another run")]
 
 BODY = """
 import os, pathlib, time

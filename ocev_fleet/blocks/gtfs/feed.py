@@ -34,7 +34,7 @@ class Feed:
     def __init__(self, path: PathLike, encoding: str | None = None) -> None:
         self.path, self._encoding = as_path(path), encoding
         if not self.path.exists():
-            raise ScenarioError(f"{self.path} does not exist.")
+            raise ScenarioError(f"{self.path.absolute()} does not exist.")
         if self.path.is_dir():
             files = [*self.path.glob("*"), *self.path.glob("*/*")]
             names = [file.relative_to(self.path).as_posix() for file in files]

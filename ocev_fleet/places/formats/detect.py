@@ -64,7 +64,7 @@ def read_network(
 def _main_file(path: Path, encoding: str | None) -> Path:
     """The file of links, given it, its folder, or another file of the network."""
     if not path.exists():
-        raise ScenarioError(f"{path} does not exist.")
+        raise ScenarioError(f"{path.absolute()} does not exist.")
     suffix = path.suffix.lower() if path.is_file() else ""
     if suffix in _RAW_OSM:
         raise ScenarioError(
