@@ -77,7 +77,7 @@ def problem(scenario: Scenario) -> Problem:
     rows = sources.loc[list(zip(trips["origin"], trips["charge"], strict=True))].to_numpy()
     columns = sinks.loc[trips["destination"]].to_numpy()
     R = sparse.csr_array((trips["vehicles"].to_numpy(), (rows, columns)), shape=B.shape)
-    C = cost_matrix(S, scenario.max_charge)
+    C = cost_matrix(S, scenario.max_charge, scenario.arrival_weight)
     return Problem(S, C, B, R, np.concatenate([*limits, free]), scenario.horizon, scenario)
 
 
@@ -114,7 +114,7 @@ def aggregation(edges: int, Q: int, ends: int = 0) -> sparse.csr_array:
     return sparse.csr_array(entries, shape=(len(place), edges + ends))
 
 
-def cost_matrix(S: pd.DataFrame, Q: int) -> sparse.csr_array:
+def cost_matrix(S: pd.DataFrame, Q: int, arrival_weight: float = 1) -> sparse.csr_array:
     """Table II. Each side of a transition pays half its move's cost, which is 1 in the paper."""
     into, out_of = (S.groupby([end, f"q_{end}"]).size() for end in ("head", "tail"))
     count = (into * out_of.rename_axis(into.index.names)).sum()
@@ -125,7 +125,7 @@ def cost_matrix(S: pd.DataFrame, Q: int) -> sparse.csr_array:
     enters_source = (pairs["kind"] != "source") & (pairs["kind_j"] == "source")
     pairs = pairs[~leaves_sink & ~enters_source]
     arrives = (pairs["kind"] != "sink") & (pairs["kind_j"] == "sink")
-    cost = (pairs["cost"] + pairs["cost_j"]) / 2 + arrives * (Q - pairs["q_head"])
+    cost = (pairs["cost"] + pairs["cost_j"]) / 2 + arrives * arrival_weight * (Q - pairs["q_head"])
     where = (pairs["index"].to_numpy(np.int32), pairs["index_j"].to_numpy(np.int32))
     return sparse.csr_array((cost.to_numpy(), where), shape=(len(S), len(S)))
 
@@ -336,8 +336,8 @@ def _require_itineraries(K: Matrix, B: Matrix, R: Matrix, T: int) -> None:
         raise InfeasibleError("An entry of R has no itinerary. ocev.solve tells why.", "trip")
 
 
-def require_papers_model(scenario: Scenario) -> None:
-    """Refuse a scenario that uses any of ocev's extensions."""
+def require_papers_model(scenario: Scenario, but_for: str = "") -> None:
+    """Refuse a scenario that uses any of ocev's extensions, `but_for` those of one table."""
     beyond = {
         "roads": ["steps", "energy", "congestion"],
         "stations": ["rate", "curve", "feeder", "charge_steps"],
@@ -347,10 +347,10 @@ def require_papers_model(scenario: Scenario) -> None:
     used = [
         f"{name}.{column}"
         for name, columns in beyond.items()
+        if name != but_for
         for column in columns
         if (getattr(scenario, name)[column].dropna() != schema.TABLES[name][column].default).any()
     ]
     used += ["changes"] * (len(scenario.changes) > 0)
-    used += ["arrival_weight"] * (scenario.arrival_weight != 1)
     if used:
         raise ScenarioError(f"The paper's model has no {', '.join(used)}. Use ocev.solve.")

@@ -65,6 +65,10 @@ class Run:
         self._namespace, self._provided, self._has_changed = namespace, True, False
         self._note: Any = None
 
+    def values(self, names: Iterable[str]) -> dict[str, Any]:
+        """Those of these parameters that the notebook has, as they stand now."""
+        return {name: self._namespace[name] for name in names if name in self.parameters}
+
     def is_at(self, provided: bool = True, /, **described: Any) -> bool:
         """Whether the parameters are these, and the rest None. It shows which, for the reader.
 
@@ -106,7 +110,7 @@ class Run:
                     f"A finding does not hold: {line}\n"
                     "If you changed something and reran only some of the cells, run them all."
                 ) from None
-            print("Each of the findings below has been checked against the results above.")
+            print("Each of the findings below has been checked.")
 
     def progress(self, items: Collection[_Item], text: str) -> Iterator[_Item]:
         """The items, with a bar for a reader who is watching."""

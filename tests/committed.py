@@ -13,7 +13,7 @@ from PIL import Image, ImageSequence
 from ocev.cli import main
 from ocev.support import parameters
 
-INPUTS = {"paper_trips.csv"}
+INPUTS = {"paper_trips.csv", "algorithm_1_times.csv"}  # the benchmark writes the second
 PIXELS, SHADES = 20, 32  # a picture is another if more pixels than this differ by more shades
 
 

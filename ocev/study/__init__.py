@@ -4,7 +4,7 @@ Read `measures.py` first, then `verdicts.py`. The names below are public, for yo
 """
 
 from ocev.run import Run
-from ocev.study import algorithm_1, measures, rate
+from ocev.study import algorithm_1, experiment, measures, rate
 from ocev.study.marginals import Marginals
 
-__all__ = ["Marginals", "Run", "algorithm_1", "measures", "rate"]
+__all__ = ["Marginals", "Run", "algorithm_1", "experiment", "measures", "rate"]

@@ -80,7 +80,7 @@ def run(
     holds from the start here, and in the reference from its first iteration on.
     """
     expansion = Expansion(scenario)
-    reference.require_papers_model(scenario)
+    reference.require_papers_model(scenario, but_for="trips")  # those only rule out itineraries
     epsilon = schema.number("epsilon", epsilon, above=True)
     tolerance = schema.number("tolerance", tolerance, above=True)
     max_iterations = schema.whole("max_iterations", max_iterations, 1)

@@ -256,16 +256,14 @@ def without_limits(solution: Solution, tables: Iterable[str] = ("roads", "statio
 
     A road without a capacity has no congestion.
     """
-    scenario, start = solution.scenario, solution if solution.epsilon else None
+    scenario = solution.scenario
     lifted = {name: getattr(scenario, name) for name in (*tables, "changes")}
     for name, table in lifted.items():
         chosen = table["table"].isin(list(tables)) if name == "changes" else True
         table["capacity"] = table["capacity"].mask((table["capacity"] > 0) & chosen, np.inf)
     if "roads" in lifted:
         lifted["roads"]["congestion"] = 0.0
-    if start is None:
-        return solve_exact(scenario.replace(**lifted))
-    return optimise(scenario.replace(**lifted), start.epsilon, start.tolerance, start=start)
+    return solve_at(scenario.replace(**lifted), solution.epsilon, solution.tolerance)
 
 
 def summary(solution: Solution, behaviour: pd.DataFrame | None = None) -> dict[str, Any]:

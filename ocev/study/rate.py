@@ -52,7 +52,7 @@ def curvature(solution: Solution) -> Curvature:
     """Of a solution at ε > 0 of a scenario within the paper's model, solved to a fine tolerance."""
     if not solution.epsilon:
         raise ScenarioError("The dual has a curvature only at ε > 0.")
-    reference.require_papers_model(solution.scenario)
+    reference.require_papers_model(solution.scenario, but_for="trips")
     expansion, prices = Expansion(solution.scenario), solution.raw.prices.ravel()
     slot, limits, trips = expansion.usage.indices, expansion.limits, len(expansion.trips)
     priced = np.flatnonzero(prices[slot] > _PRICED * solution.epsilon)  # one slot for each arc-step

@@ -22,7 +22,7 @@ from ocev.transport.passes import Evaluation, Passes
 NEARLY_FULL = 0.7  # of its capacity: a slot this loaded joins the working set
 ROUND_GAIN = 0.02  # a round aims to cut the residual to this share
 NEAR = 0.1  # vehicles: a round that would aim below this aims at the tolerance, if that is close
-ROUND_REACH = 5, 20  # in units of ε: bounds on how far a price may move on one chain
+ROUND_REACH = 5, 60  # in units of ε: bounds on how far a price may move on one chain
 ROUND_STEPS = 60
 NEGLIGIBLE = 2e-4  # vehicles: a move with fewer is left out of the chain; less near the end
 FINER = 1e-2  # after a round that met its aim, moves are listed for this share of its residual

@@ -14,7 +14,7 @@ SECTIONS = {
     "study": targets.study,
     "solve": targets.solves,
     "draws": targets.draws,
-    "algorithm": targets.algorithm,
+    "algorithm": lambda: targets.algorithm(DOCS.parent / "data/algorithm_1_times.csv"),
     "answers": targets.answers,
     "proofs": targets.proofs,
     "resources": resources.use,

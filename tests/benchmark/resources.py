@@ -17,13 +17,17 @@ from ocev.support import provenance
 from ocev.support.machine import cores
 
 
-def machine():
+def processor():
     info = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
+    return re.sub(r"\((R|TM)\)| Processor| CPU", "", named[1] if named else platform.processor())
+
+
+def machine():
     versions = ", ".join(f"{name} {version}" for name, version in provenance.versions().items())
     unit = median(reference_iteration() for _ in range(5))
-    processor = f"{named[1] if named else platform.processor()}, {cores()} cores"
-    return [{"Processor": processor, "Reference iteration": f"{unit:.2f} s", "Versions": versions}]
+    named = f"{processor()}, {cores()} cores"
+    return [{"Processor": named, "Reference iteration": f"{unit:.2f} s", "Versions": versions}]
 
 
 def _fresh(code, **environment):

@@ -4,9 +4,10 @@ import subprocess
 import sys
 import tempfile
 from functools import partial
-from statistics import median
 
 import cases
+import pandas as pd
+import resources
 from cases import real
 from fixtures import DRAWS
 from timing import against_reference, timed
@@ -16,7 +17,6 @@ from ocev.solver import optimise
 from ocev.study import measures
 
 EPSILONS = [0.2, 0.25, 0.3, 0.4, 0.5, 0.7, 1.0, 2.0]  # the points of the sweep
-STUDY_RUNS = 3  # its ratio moves by a third from one run to the next
 
 
 def row(name, seconds, units, target, **more):
@@ -41,13 +41,9 @@ def study():
     with tempfile.TemporaryDirectory() as folder:  # this compiles whatever is not yet compiled
         whole(folder, "--only", "02", "07", "10", "11")
     point(0.5)
-    runs = []
-    for _ in range(STUDY_RUNS):
-        with tempfile.TemporaryDirectory() as folder:
-            runs.append(against_reference(partial(whole, folder, "--paper"), 1, around=10)[:2])
-    seconds, units = map(sorted, zip(*runs, strict=True))
-    name = f"`ocev study --paper`, whose runs took {units[0]:.0f} to {units[-1]:.0f} iterations"
-    rows = [row(name, median(seconds), median(units), None)]
+    with tempfile.TemporaryDirectory() as folder:
+        *times, _ = against_reference(partial(whole, folder, "--paper"), 1, around=5)
+    rows = [row("`ocev study --paper`", *times, None)]
     own = timed(lambda: list(map(point, EPSILONS)))[0]
     with tempfile.TemporaryDirectory() as folder:
         sweep = partial(ocev.sweep, "grid_point", {"epsilon": EPSILONS}, output=folder, workers=1)
@@ -103,10 +99,27 @@ def draws():
     return [row(name, *own[:2], None, Passes=own[2], ε=own[3]) for name, own in chosen.items()]
 
 
-def algorithm():
+def algorithm(table):
+    """The paper's experiment by four programs. The report reads these times from `table`."""
+    grid, here = ocev.paper_grid(), resources.processor()
     ocev.study.algorithm_1.run(ocev.paper_grid(side=8))
-    *times, result = against_reference(partial(ocev.study.algorithm_1.run, ocev.paper_grid()), 3)
-    return [row(f"`algorithm_1.run`, {len(result.history):,} iterations", *times, None)]
+    seconds, units, result = against_reference(partial(ocev.study.algorithm_1.run, grid), 3)
+    solve, _, solution = against_reference(partial(ocev.solve, grid), 9)
+    count, passes = len(result.history), solution.history["passes"].max()
+    rows = [
+        ("The authors' Algorithm 1, as they report it", 1390, 38_400, "Intel Core i7-1165G7"),
+        ("Algorithm 1 as printed, in `ocev.reference`", count, count * seconds / units, here),
+        ("Algorithm 1 compiled, in `algorithm_1.run`", count, seconds, here),
+        ("`ocev.solve`", passes, solve, here),
+    ]
+    times = pd.DataFrame(rows, columns=["program", "passes", "seconds", "machine"])
+    times["seconds"] = times["seconds"].map("{:.3g}".format).astype(float)
+    times.to_csv(table, index=False)
+    return times.rename(columns=str.capitalize).map(_with_commas).to_dict("records")
+
+
+def _with_commas(value):
+    return value if isinstance(value, str) else f"{value:,g}"
 
 
 def answers():

@@ -195,28 +195,35 @@ def assert_panels(figure, expected):
 
 def epsilon_sweep(draw):
     t = made_up("epsilon", "cost", "roads_in_use", "needless", "passes")
-    figure = draw({"points": t, "epsilons": [1], "exact": SimpleNamespace(cost=1)})
+    t["iterations"] = [30, np.inf, np.nan]
+    given = {"points": t, "epsilons": [1], "max_iterations": 99}
+    figure = draw(given | {"exact": SimpleNamespace(cost=1)})
+    work = lines(figure.axes[3])
+    assert (list(work["Algorithm 1"]), list(work["Algorithm 1, unfinished"])) == ([30], [99])
     names = ["cost", "roads in use", "needless charging (levels)", "passes to converge"]
-    assert_panels(figure, {name: [t[c]] for name, c in zip(names, t.columns[1:], strict=True)})
+    assert_panels(figure, {name: [t[c]] for name, c in zip(names, t.columns[1:5], strict=True)})
     np.testing.assert_allclose(figure.axes[0].lines[0].get_xdata(), t["epsilon"])
 
 
 def charge_sweep(draw):
     ends = ["low_at_end", "medium_at_end", "high_at_end"]
     charging = ["levels_charged", "levels_needed"]
-    t = made_up("roads_driven", *charging, "peak_station_load", *ends, "states", "passes")
-    figure = draw({"solved": t})
+    t = made_up(*charging, *ends, "states", "passes")
+    figure = draw(
+        {"solved": t, "points": pd.DataFrame({"max_charge": [0], "status": "infeasible"})}
+    )
+    assert [(text.get_position()[0], text.get_text()) for text in figure.axes[0].texts] == [
+        (0, "infeasible")
+    ]
     expected = {
-        "energy used (levels)": [t["roads_driven"]],
         "charging (levels)": t[charging].T.to_numpy(),
-        "peak station load (vehicles)": [t["peak_station_load"]],
         "vehicles on arrival": t[ends].T.to_numpy(),
         "states kept (millions)": [t["states"] / 1e6],
         "passes to converge": [t["passes"]],
     }
+    assert list(lines(figure.axes[0]))[:2] == ["charged", "needed"]
     assert_panels(figure, expected)
-    assert list(lines(figure.axes[1])) == ["charged", "needed"]
-    assert list(lines(figure.axes[3])) == ["low", "medium", "high"]
+    assert list(lines(figure.axes[1]))[:3] == ["low", "medium", "high"]
 
 
 def charge_groups_over_time(draw):
@@ -266,6 +273,23 @@ def algorithm_1_history(draw):
     assert ax.lines[-1].get_xydata().tolist() == [[1390, 1e-3]]
 
 
+def algorithm_1_rates(draw):
+    trials = made_up("predicted", "measured").assign(layout="a", finished=[True, True, False])
+    rates = made_up("predicted", "measured", index=[0])
+    shown = {n.get_label(): n for n in draw({"trials": trials, "rates": rates}).axes[0].lines}
+    np.testing.assert_allclose(shown["10×10, a"].get_xydata(), trials.iloc[:2, :2])
+    np.testing.assert_allclose(shown["the two runs above"].get_xydata(), rates)
+
+
+def algorithm_1_mode(draw):
+    limits = {"step": [3, 4, 4], "kind": "station", "row": [1, 1, 0], "mode": [1, -0.8, 0.1]}
+    H = np.array([[5, 4, 0], [4, 5, 0], [0, 0, 5.0]])
+    left, right, _ = draw({"limits": pd.DataFrame(limits), "H": H, "scenario": GRID}).axes
+    assert [bar.get_height() for bar in left.patches] == [1, -0.8]
+    assert left.containers[0].get_label() == f"station {GRID.stations['node'][1]}"
+    np.testing.assert_array_equal(right.collections[0].get_array(), H[:2, :2])
+
+
 def depot_power(draw):
     depot = ocev.examples.depot()
     days = {
@@ -285,6 +309,8 @@ FAULTS = {
     station_sweep: ("== holds", "!= holds"),
     bound_closing: ("closing - exact.cost", "exact.cost - closing"),
     algorithm_1_history: ("history.plot", "history[::-1].plot"),
+    algorithm_1_rates: ('finished["measured"]', 'finished["predicted"]'),
+    algorithm_1_mode: ('-own["mode"].abs()', 'own["mode"].abs()'),
     depot_power: ("typical[name]", 'typical["ordinary"]'),
 }
 

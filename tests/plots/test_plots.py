@@ -1,5 +1,4 @@
 import base64
-from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -68,17 +67,15 @@ def test_degrees_get_their_aspect_and_both_directions_show():
     assert (there[:, 1] < back[::-1, 1]).all()
 
 
-def test_the_animation_and_the_slider_move(tmp_path, monkeypatch):
+def test_the_animation_and_the_slider_move(tmp_path):
     solution = ocev.solve(tiny.line())
     plots.animate(solution, tmp_path / "fleet.gif")
     with Image.open(tmp_path / "fleet.gif") as gif:
         assert gif.n_frames == 7
     slider = plots.slider(solution)
-    display = Mock()
-    monkeypatch.setattr("IPython.display.display", display)
-    slider._ipython_display_()
-    controls, still = (call.args[0] for call in display.call_args_list)
-    assert "application/vnd.jupyter.widget-view+json" in controls and "image/png" not in controls
-    assert base64.b64decode(still["image/png"]).startswith(b"\x89PNG")
+    shown = slider._repr_mimebundle_()
+    assert "application/vnd.jupyter.widget-view+json" in shown
+    still = base64.b64decode(shown["image/png"])
+    assert still.startswith(b"\x89PNG") and still == slider.image.value
     slider.step.value += 1
-    assert display.return_value.update.call_args.args[0]["image/png"] != still["image/png"]
+    assert slider.image.value != still

@@ -3,6 +3,7 @@
 import re
 
 import committed
+import pandas as pd
 import pytest
 from fixtures import ROOT
 
@@ -17,34 +18,23 @@ def test_tables_figures_and_readme_are_those_of_a_new_run(tmp_path):
 
 def quotations(run):
     """Each of the README's results, in its words and with the run's numbers."""
-
     grid, layouts, iterations = (committed.results(run, n) for n in ("02", "05", "07"))
     exact = committed.results(run, "03")["exact_cost"]
-
-    def holds(beginning):
-        (count,) = (n for claim, n in layouts.items() if claim.startswith(beginning))
-        return f"| {count / layouts['feasible']:.0%} |"
-
     vehicles = sum(grid[f"{group}_at_start"] for group in ("low", "medium", "high"))
-    spread = grid["roads_in_use"] / grid["roads_in_use_unlimited"] - 1
-    delay = grid["mean_departure"] - grid["mean_departure_unlimited"]
+    fitted, roomier = pd.read_csv(run / "data/algorithm_1_rate.csv")["iterations"]
+    paper, printed, compiled, solve = pd.read_csv(ROOT / "data/algorithm_1_times.csv")["seconds"]
     return [
         f"sends {vehicles:.0f} vehicles",
-        f"share of {layouts['feasible']} random layouts",
-        f"{grid['low_go_straight']:.0%} do {holds('low-charge vehicles go straight')}",
-        f"about {grid['low_steps_there']:.0f} steps {holds('low-charge vehicles charge')}",
-        f"{grid['others_drive_on']:.0%} do {holds('the others continue')}",
-        f"{spread:.0%} more roads in use;",
-        f"starts {delay:.1f} steps later {holds('capacity spreads')}",
-        f"{grid['low_at_end'] / vehicles:.0%} arrive low {holds('vehicles pass')}",
-        f"about 200,000 | {iterations['states']:,} |",
-        f"1,390 | {iterations['largest']:,} to {iterations['1-norm']:,}, by the norm",
-        "| 10 h 40 min |",
-        f"hold together on {layouts['all_five']} of",
-        f"in only {grid['priced_road_steps']} pairs",
-        f"may charge up to {grid['most_charged']:,.0f}.",
+        f"on {layouts['all_five']} of {layouts['feasible']} random layouts",
+        "paper's 1,390 iterations",
+        f"predicts {iterations['predicted']:.0f} iterations for each digit",
+        f"we measure {iterations['measured']:.0f}.",
+        f"cuts {fitted:,.0f} iterations to {roomier:,.0f}.",
         f"ε = 0.5 misses the exact optimum by {grid['cost'] / exact - 1:.1%}",
         f"charges {grid['levels_charged']:,.0f} levels where {grid['least_charged']:,.0f} would do",
+        f"Algorithm 1 took {paper // 3600:.0f} h {paper % 3600 / 60:.0f} min",
+        f"about {round(printed / 60, -1):.0f} min as printed, and {compiled:.0f} s compiled",
+        f"the same optimum in {solve:.1f} s",
         f"prices; cost {grid['cost']:,.0f} ",
         f"vehicles; cost {exact:,.0f}, proven",
         f"The {vehicles:.0f} vehicles",

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 import tiny
 from fixtures import GRID, ROOT
+from scipy import optimize
 
 import ocev
 from ocev.support import parameters
@@ -127,9 +128,9 @@ def test_the_sweeps_tables_match_the_fitted_layouts_known_answers():
 
 def test_the_taught_solver_stands_alone():
     cells = nbformat.read(ROOT / "notebooks/06_the_method.ipynb", 4).cells
-    (source,) = (cell.source for cell in cells if cell.metadata.get("tags") == ["solver"])
+    source = "\n".join(cell.source for cell in cells if cell.metadata.get("tags") == ["solver"])
     assert "ocev" not in source and source.count("\n") <= 130
-    exec(source, solver := {})
+    exec(source, solver := {"np": np, "optimize": optimize})
     moves = np.array([[0, 1, 1], [1, 2, 1], [-1, -1, 1]])
     line = SimpleNamespace(nodes=3, Q=3, T=6, epsilon=0.5, trips=np.array([[0, 2, 1, 2]]))
     line.tail, line.head, line.gain, line.capacity = *moves, np.array([1, 1, 9.0])
@@ -155,18 +156,43 @@ def test_a_sweep_at_its_edges_runs_to_the_end(tmp_path, name, given, words):
 HEADER = "origin_row;origin_column;destination_row;destination_column;charge;vehicles\n"
 
 
+OWN = {
+    "02_grid_experiment": "steps: [3, 9]",
+    "03_epsilon_sweep": "epsilons: [1]",
+    "04_charge_sweep": "max_charges: [8, 16]",
+    "05_station_sweep": "layouts: 3",
+    "07_algorithm_1": "max_iterations: 300",
+}
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["02_grid_experiment", "03_epsilon_sweep", "04_charge_sweep"])
-def test_a_notebook_takes_another_fleet_and_other_costs(tmp_path, name):
+@pytest.mark.parametrize("name", OWN)
+def test_one_experiment_goes_through_every_notebook(tmp_path, name):
     (tmp_path / "own.csv").write_text(HEADER + "1;1;8;8;10;2,5\n8;1;1;4;9;4\n")
-    given = "side: 8, trips: own.csv, road_cost: 2, charge_cost: 0.5, pdf: true, output: out, "
-    given += {"02": "steps: [3, 9]", "03": "epsilons: [1]", "04": "max_charges: [16]"}[name[:2]]
+    given = "side: 8, trips: own.csv, horizon: 25, road_capacity: 1, station_capacity: 2, "
+    given += "road_cost: 2, charge_cost: 0.5, arrival_weight: 0.7, pdf: true, output: out, "
     notebook = ROOT / f"notebooks/{name}.ipynb"
-    done = run(tmp_path, "papermill", notebook, "out.ipynb", "-y", f"{{{given}}}")
+    done = run(tmp_path, "papermill", notebook, "out.ipynb", "-y", f"{{{given}{OWN[name]}}}")
     assert done.returncode == 0, done.stderr[-500:]
     cells = nbformat.read(tmp_path / "out.ipynb", 4).cells
-    said = "".join(o.get("text", "") for cell in cells for o in cell.get("outputs", []))
-    assert "were not checked" in said and "nan" not in said
-    assert said.count("does not apply") == (4 if name.startswith("02") else 0)
+    outputs = [o for cell in cells for o in cell.get("outputs", [])]
+    said = "".join(o.get("text") or o.get("data", {}).get("text/plain", "") for o in outputs)
+    assert "You have changed" in outputs[0].data["text/markdown"] and "were not checked" in said
+    assert "nan" not in said.lower() and "Warning" not in said
+    assert said.count("| n/a |") == (4 if name.startswith("02") else 0)
     figures = sorted((tmp_path / "out/figures").glob("*.p??"))
     assert figures and [f.suffix for f in figures] == [".pdf", ".png"] * (len(figures) // 2)
+
+
+def test_findings_are_checked_only_while_the_parameters_are_the_texts(capsys):
+    def findings():
+        assert namespace["epsilon"] > 0.7
+
+    namespace = {"epsilon": 0.5}
+    page = ocev.study.Run("page", namespace, epsilon=float)
+    assert page.is_at(epsilon=0.5)
+    with pytest.raises(AssertionError, match=r"does not hold: assert namespace.* > 0.7"):
+        page.check(findings)
+    namespace["epsilon"] = 0.1  # as when a reader reruns the parameters' cell alone
+    page.check(findings)
+    assert "were not checked" in capsys.readouterr().out
