@@ -52,11 +52,12 @@ class Prover:
     def ray(
         self, state: DualIterate, growth: np.ndarray, capacity: np.ndarray
     ) -> np.ndarray | None:
-        """The prices' growth, or a plain count of the vehicles on the suspected limits.
+        """A plain count of the vehicles on the suspected limits, their prices, or all growth.
 
-        Where the count is a proof, it is one far sooner: it is free of the other prices' jitter.
+        The first two are proofs far sooner, as they are free of the other prices' jitter.
         """
-        for ray in (self._suspected(state, growth, capacity), growth):
+        suspected = self._suspected(state, growth, capacity)
+        for ray in (suspected, suspected * state.prices, growth):
             # The cheapest itineraries pay no more than the present ones do.
             overloaded = (ray * state.loads).sum() > capacity_value(ray, capacity).sum()
             if overloaded and proves(self.passes, ray, capacity):

@@ -22,7 +22,7 @@ from ocev.transport.passes import Evaluation, Passes
 NEARLY_FULL = 0.7  # of its capacity: a slot this loaded joins the working set
 ROUND_GAIN = 0.02  # a round aims to cut the residual to this share
 NEAR = 0.1  # vehicles: a round that would aim below this aims at the tolerance, if that is close
-ROUND_REACH = 5, 60  # in units of ε: bounds on how far a price may move on one chain
+ROUND_REACH = 5, 60  # in units of ε: bounds on how far a price may move in one step on a chain
 ROUND_STEPS = 60
 NEGLIGIBLE = 2e-4  # vehicles: a move with fewer is left out of the chain; less near the end
 FINER = 1e-2  # after a round that met its aim, moves are listed for this share of its residual
@@ -99,7 +99,7 @@ class DualSolver:
         self, epsilon: float, prices: np.ndarray, tolerance: float, rough: bool
     ) -> DualIterate:
         lbfgs, working = ProjectedLBFGS(epsilon), np.empty(0, np.int64)
-        negligible, slow = NEGLIGIBLE, 0
+        negligible, trust, slow = NEGLIGIBLE, 1.0, 0
         state = self._full_pass(epsilon, prices, negligible)
         lowest, waited = state.residual, 0
         while self.passes_left > 1 + rough and waited < MAX_STALLED_ROUNDS:
@@ -112,14 +112,15 @@ class DualSolver:
             working = np.append(working, np.flatnonzero(wanted))
             aim = ROUND_GAIN * state.residual
             aim = aim if aim > max(5 * tolerance, min(100 * tolerance, NEAR)) else 0.8 * tolerance
-            prices, reached = self._round(lbfgs, state, working, aim, 1 + rough)
+            prices, reached = self._round(lbfgs, state, working, aim, trust, 1 + rough)
             expected = np.clip(reached * (FINER if reached <= aim else 1), 1e-9, 1)
             before, state = state, self._full_pass(epsilon, prices, negligible * expected**0.5)
             fell = state.value < before.value - 100 * ROUNDING * abs(before.value)
             if fell and self.passes_left > 2:  # moves that were left out came to matter
-                negligible *= 1e-3
+                negligible, trust = negligible / 10, trust / 4
                 state = self._full_pass(epsilon, before.prices, negligible * expected**0.5)
             elif reached > aim:
+                trust = min(2 * trust, 1)
                 self.stalled(state, np.maximum(state.prices - before.prices, 0))
                 slow += 1
                 if slow % SLOW_ROUNDS == 0 and self.passes_left > 2:
@@ -162,13 +163,22 @@ class DualSolver:
         return wanted & (self.supply.capacity > 0)
 
     def _round(
-        self, lbfgs: ProjectedLBFGS, state: DualIterate, working: np.ndarray, aim: float, spare: int
+        self,
+        lbfgs: ProjectedLBFGS,
+        state: DualIterate,
+        working: np.ndarray,
+        aim: float,
+        trust: float,
+        spare: int,
     ) -> tuple[np.ndarray, float]:
-        """Climb in the working set's prices. Returns all prices, and the set's residual."""
+        """Climb in the working set's prices. Returns all prices, and the set's residual.
+
+        `trust` is the share of the usual reach that the prices may move.
+        """
         quick = QuickPasses(self.passes, state, working)
         supply, anchor = self.supply[working], state.prices[working]
         prices, residual = state.prices.copy(), state.residual
-        reach = state.epsilon * np.clip(anchor.max(initial=0) / 2 / state.epsilon, *ROUND_REACH)
+        reach = trust * np.clip(anchor.max(initial=0) / 2, *state.epsilon * np.array(ROUND_REACH))
 
         def evaluate(prices: np.ndarray) -> tuple[float, np.ndarray]:
             self.passes_left -= 1
@@ -181,7 +191,7 @@ class DualSolver:
                 supply.residual(point.prices, np.maximum(point.loads, 0), state.epsilon).max()
             )
             self.report(self.max_passes - self.passes_left, state.epsilon, residual)
-            far = np.abs(point.prices - anchor).max() > 0.9 * reach
+            far = np.abs(point.prices - anchor).max() > 1.5 * reach
             if residual <= aim or far or steps >= ROUND_STEPS or self.passes_left <= spare:
                 break
         return prices, residual

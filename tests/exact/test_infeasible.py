@@ -8,7 +8,9 @@ import tiny
 from fixtures import first_guess
 
 import ocev
-from ocev.exact.proofs import Prover
+from ocev.exact.proofs import Prover, proves
+from ocev.transport.expansion import Expansion
+from ocev.transport.passes import Passes
 
 
 def failure(scenario, solver=ocev.solve):
@@ -109,15 +111,13 @@ def test_a_few_trips_at_fault_in_a_large_fleet_are_tried_alone(monkeypatch):
         max_charge=12,
         horizon=20,
     )
-    cores, try_core = [], Prover.try_core
-
-    def watched(prover, *given):
-        cores.append(prover._core.sum())
-        return try_core(prover, *given)
-
-    monkeypatch.setattr(Prover, "try_core", watched)
     error = failure(scenario)
-    assert set(cores) == {1} and error.trips.index.tolist() == [100]
+    assert error.trips.index.tolist() == [100]
+    with Passes(Expansion(scenario)) as passes:
+        prover, capacity = Prover(passes), passes.expansion.supply.capacity
+        monkeypatch.setattr(prover, "ray", lambda *given: None)  # so only the core can prove it
+        assert proves(passes, prover.attempt(capacity, 250), capacity)
+        assert prover._core.sum() == 1
     (limit,) = error.limits.to_dict("records")
     assert limit["kind"] == "station" and "the fleet fits" in str(error)
     raised = scenario.stations.assign(capacity=2 + limit["add"])
