@@ -33,6 +33,9 @@ class Output:
     reserves
         Names of tables that would be read along with these, or misread beside them. The folder
         must hold no other file of such a name.
+    withdraws
+        Names of files that would mislead beside these. Unless it is written anew, such a file is
+        kept under a number.
     keeps
         Names of the `files` whose earlier versions are kept under a number, even if they are ours.
     """
@@ -42,6 +45,7 @@ class Output:
     files: Mapping[str, bytes]
     outdates: Collection[str] = ()
     reserves: Collection[str] = ()
+    withdraws: Collection[str] = ()
     keeps: Collection[str] = ()
 
     @property
@@ -64,13 +68,19 @@ def write(*outputs: Output, inputs: Collection[PathLike] = (), rename: bool = Fa
     new = {out.folder / name: content for out in outputs for name, content in out.files.items()}
     kept: dict[Path, Path] = {}  # by its new name, each file that is in the way
     stale: set[Path] = set()
+    withdrawn: list[Path] = []
     for out in outputs:
-        for path in in_the_way(out, inputs, rename):
+        given_up = [out.folder / name for name in out.withdraws if name in out.checksums()]
+        given_up = [path for path in given_up if path.is_file() and path not in new]
+        withdrawn += given_up
+        for path in [*in_the_way(out, inputs, rename), *given_up]:
             kept[numbered(path, [*new, *kept])] = path
         own = out.checksums() | {name: checksum(content) for name, content in out.files.items()}
         new[out.listing] = json.dumps(own, indent=1, sort_keys=True).encode()
         stale |= {path for pattern in out.outdates for path in out.folder.glob(pattern)}
     _write_all({copy: path.read_bytes() for copy, path in kept.items()} | new, kept)
+    for path in withdrawn:
+        path.unlink()
     folder, given = outputs[0].folder, [as_path(path).resolve() for path in inputs]
     if kept:
         warn(

@@ -25,6 +25,7 @@ from ocev_fleet.blocks.replay import BusDay, Replay
 from ocev_fleet.blocks.timetable import Timetable, require_timetable
 from ocev_fleet.blocks.whole_day import demand_of
 from ocev_fleet.common.folders import as_toml, with_trips
+from ocev_fleet.common.periods import level
 from ocev_fleet.common.tables import NAME, typed
 from ocev_fleet.power.stays import Demand, Fleet
 
@@ -123,7 +124,8 @@ class Blocks(Summarised, Fleet):
             "summary.csv": as_csv(buses.round(1)),
             "blocks.toml": as_toml(FORMAT, figures),
         }
-        return with_trips(folder, "blocks", files, outdates=COMPANIONS)
+        own = with_trips(folder, "blocks", files, outdates=COMPANIONS)
+        return replace(own, withdraws=["trips.txt"])  # an earlier plan's could be published
 
     def _demand(self, sites: Any, tariffs: Any) -> Demand:
         given = {"sites": sites, "tariffs": tariffs}
@@ -134,7 +136,8 @@ class Blocks(Summarised, Fleet):
     def _facts(self) -> dict[str, str]:
         by_type = self.trips.groupby("type", sort=False)["vehicle"].nunique()
         types = ", ".join(f"{count:,} {name}" for name, count in by_type.items())
-        facts = {"buses needed": f"{self.vehicles:,}" + (f" ({types})" if len(by_type) > 1 else "")}
+        count = f"{self.vehicles:,}" + (f" ({types})" if len(by_type) > 1 else "")
+        facts = {"blocks kept" if self.timetable.keep_blocks else "buses needed": count}
         if not self.timetable.keep_blocks:
             facts["proven minimum"] = f"{self.fewest_vehicles:,}"
             facts["without batteries"] = f"{self.without_batteries:,}"
@@ -149,6 +152,9 @@ class Blocks(Summarised, Fleet):
     def _replayed_facts(self) -> dict[str, str]:
         """What the count assumes, and what the electric buses do."""
         facts, types = {}, self.timetable.vehicle_types
+        if self.timetable.keep_blocks:  # one bus could drive several of them in turn
+            out = level([b.pull_out for b in self._days], [b.pull_in for b in self._days])
+            facts["out at once"] = f"at most {out.max():,.0f}"
         if types["battery_kwh"].notna().any() and not self.timetable.has_depot_chargers:
             facts["assuming"] = "no bus charges at its depot during the day, only at night"
         if types["battery_kwh"].isna().any():

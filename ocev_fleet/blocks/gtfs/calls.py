@@ -14,6 +14,7 @@ from ocev_fleet.common import times
 from ocev_fleet.common.columns import some_rows
 
 _CLOCKS = ["departure_time", "arrival_time"]
+_ROUNDING = 1.0  # minutes: feeds give some times to the second, and others to the minute
 # A row with one of these is served on request, within a zone or a window of time.
 _FLEXIBLE = [
     "location_id",
@@ -53,6 +54,7 @@ def read_calls(feed: Feed, wanted: pd.Series, every: np.ndarray) -> pd.DataFrame
         found["arrive"] += times.DAY * wraps
     early = (found["arrive"] < found["depart"]).to_numpy()
     finishes.refuse(early, _CLOCKS[1], "is before the trip's first departure.")
+    _require_within_ends(table, found, last)
 
     names, xy, guessed = _stops(feed, table)
     for end, at in (("origin", first), ("destination", last)):
@@ -60,6 +62,22 @@ def read_calls(feed: Feed, wanted: pd.Series, every: np.ndarray) -> pd.DataFrame
     stated = [numbers(end, "shape_dist_traveled") for end in (starts, finishes)]
     stops = pd.Series([xy[a : b + 1] for a, b in zip(first, last, strict=True)], dtype=object)
     return found.assign(stops=stops, stated=stated[1] - np.nan_to_num(stated[0]))
+
+
+def _require_within_ends(calls: Table, trips: pd.DataFrame, last: np.ndarray) -> None:
+    """A stop that is served before the first or after the last shows that those are no ends."""
+    ends = trips.set_index("id").reindex(calls.labels("trip_id"))
+    depart, arrive = ends["depart"].to_numpy(), ends["arrive"].to_numpy()
+    is_middle = np.ones(len(calls), bool)
+    is_middle[last] = False
+    is_middle[1:] &= ends.index[1:] == ends.index[:-1]
+    is_middle[0] = False
+    for column in _CLOCKS:
+        codes, cells = pd.factorize(calls.cells(column), use_na_sentinel=False)
+        minutes = np.array([m if isinstance(m, float) else np.nan for m in map(times.parse, cells)])
+        late = (minutes[codes] - depart + _ROUNDING) % times.DAY  # a feed may write 24:10 as 0:10
+        problem = "is not between the times of its trip's first and last stop_sequence."
+        calls.refuse(is_middle & (late > arrive - depart + 2 * _ROUNDING), column, problem)
 
 
 def _has(table: Table, columns: list[str]) -> np.ndarray:

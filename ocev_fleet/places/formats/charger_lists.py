@@ -156,6 +156,9 @@ class ChargerList:
         numbers, factors = units.read_with_units(table, power, unit_in_kw)
         in_watts = re.search("(?<!k)w$|watt", squashed(power))
         kw = numbers * np.where(np.isnan(factors), 0.001 if in_watts else 1, factors)
+        names_unit = in_watts or "kw" in squashed(power)
+        is_unclear = self.keep & np.isnan(factors) & (kw > MAX_KW) & (not names_unit)
+        table.refuse(is_unclear, power, "could be kW or watts. Name the column 'kw' or 'watts'.")
         table.refuse(self.keep & np.isnan(kw), power, "is missing a number. Fill it in.")
         table.refuse(self.keep & ((kw == 0) | np.isinf(kw)), power, "must be finite and above 0.")
         plugs = np.ones(len(table))
@@ -269,13 +272,6 @@ class ChargerList:
             self._leave_out(~np.isin(np.arange(len(self.keep)), found["row"]), "list no plug")
         if found.empty and len(self.keep):
             warn(f"{self.table.name} has no charger to use. {' '.join(self.notes)}")
-        if (watts := found["kw"] > MAX_KW).any():
-            warn(
-                f"{self.table.name}: took {watts.sum():,} powers above {MAX_KW:,}, such as "
-                f"{found['kw'].max():.0f}, for watts.",
-                self.notes,
-            )
-            found.loc[watts, "kw"] /= 1000
         if assumed := found.loc[found["assumed"], "plugs"].sum():
             usual = ", ".join(f"{kw:g} for {level}" for level, kw in self.usual_kw.items())
             self.notes.append(f"The list has no kW for {assumed:,} plugs. Assumed {usual}.")

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ocev.errors import warn
+from ocev_fleet.common.scales import MAX_KW
 from ocev_fleet.places.formats.records import Records
 
 _POWER = re.compile(r"(\d++(?:[.,]\d{1,3}(?!\d)|\.\d+)?(?:e[+-]?\d{1,2})?)\s*+(k|m)?(w|va)?")
@@ -28,16 +30,28 @@ def unit_in_kw(text: str) -> float | None:
 
 
 def kilowatts(records: Records, column: str | None) -> np.ndarray:
-    """The highest power in each cell, or NaN."""
+    """The highest power in each cell, or NaN.
+
+    Public lists mix kW and watts in cells that name no unit. No car's plug has over `MAX_KW`.
+    """
+    in_watts = set()
 
     def highest(text: str) -> float:
-        found = [
-            float(number.replace(",", ".")) * (_PREFIXES[prefix or None] if unit else 1)
-            for number, prefix, unit in _POWER.findall(text)
-        ]
-        return max(found, default=0) or math.nan
+        found = [0.0]
+        for number, prefix, unit in _POWER.findall(text):
+            found.append(
+                float(number.replace(",", ".")) * (_PREFIXES[prefix or None] if unit else 1)
+            )
+            if not unit and found[-1] > MAX_KW:
+                in_watts.add(number)
+                found[-1] /= 1000
+        return max(found) or math.nan
 
-    return _each(records, column, highest)
+    kw = _each(records, column, highest)
+    if in_watts:
+        example = f"powers above {MAX_KW:,} with no unit, such as {min(in_watts)}"
+        warn(f"{records.table.name}: took {example}, for watts.")
+    return kw
 
 
 def counts(records: Records, column: str | None) -> np.ndarray:

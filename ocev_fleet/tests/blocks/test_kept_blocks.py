@@ -45,6 +45,12 @@ def test_a_block_goes_electric_only_with_the_charger():
     assert charged[["type", "battery_needed_kwh"]].values.tolist() == [["e", 80]]
 
 
+def test_kept_blocks_are_not_called_the_buses_needed():
+    text = " ".join(str(kept({"block": list("abcd")})).split())
+    assert "blocks kept 4" in text and "buses needed" not in text
+    assert "out at once at most 1" in text
+
+
 def test_a_curve_stretches_with_the_battery_that_is_needed():
     """It charges only below half. 60 km lie between two stops, and so half must be 60 kWh."""
     curves = {"curve": "c", "from_percent": [0, 50], "kw": [900, 0]}

@@ -70,11 +70,13 @@ def test_an_earlier_releases_folder_is_set_aside_and_not_lost():
     assert set(before) <= set(contents().values()) and ocev_fleet.check_blocks(shuttle(), "out")
 
 
-def test_a_second_run_tells_of_the_first_ones_trips_txt(capsys):
+def test_a_second_run_sets_aside_the_first_ones_trips_txt(capsys):
     feed()
     assert blocks_command() == blocks_command() == 0 and "earlier" not in capsys.readouterr().err
+    first = Path("out/trips.txt").read_bytes()
     assert main(["blocks", "out/timetable", "--output", "out"]) == 0
-    assert "from an earlier run: 'trips.txt'." in capsys.readouterr().err
+    assert "kept as 'trips.1.txt'." in capsys.readouterr().err
+    assert Path("out/trips.1.txt").read_bytes() == first and not Path("out/trips.txt").exists()
     with told(r"earlier run: 'blocks\.png'.*'power_draw\.csv'"):
         ocev_fleet.read_blocks("out", ocev_fleet.read_timetable("out/timetable")).write("out")
 

@@ -82,11 +82,24 @@ def test_an_afdc_export_of_units_gives_each_port_its_stated_power():
     assert plugs(ocev_fleet.read_chargers(path, town())) == {(1, 350): 1, (2, 19.2): 1, (3, 250): 1}
 
 
-def test_power_in_watts_is_not_taken_for_kilowatts():
-    """A plug of 22000 is one of 22 kW, and the user hears of it."""
-    path = saved("longitude,latitude,plugs,power", "9.0,50.0,2,22000", "9.0,50.01,1,50000")
-    with pytest.warns(ocev.DataWarning, match="watts"):
-        assert plugs(ocev_fleet.read_chargers(path, town())) == {(1, 22): 2, (2, 50): 1}
+@pytest.mark.parametrize(
+    ("column", "cell", "kw"),
+    [
+        ("kw", "1600", 1600),
+        ("power", "1600 kW", 1600),
+        ("power", "1.6 MW", 1600),
+        ("watts", 1600, 1.6),
+    ],
+)
+def test_a_power_is_in_the_unit_that_the_table_names(column, cell, kw):
+    path = saved(f"longitude,latitude,plugs,{column}", f"9.0,50.0,2,{cell}")
+    assert plugs(ocev_fleet.read_chargers(path, town())) == {(1, kw): 2}
+
+
+def test_a_large_power_with_no_unit_is_refused():
+    path = saved("longitude,latitude,plugs,power", "9.0,50.0,2,22000")
+    with pytest.raises(ocev.ScenarioError, match="could be kW or watts"):
+        ocev_fleet.read_chargers(path, town())
 
 
 def test_a_charger_listed_twice_under_one_id_counts_once():
