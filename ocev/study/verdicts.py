@@ -42,8 +42,8 @@ _FOUND = {
         " the mean start is in step {mean_departure:.1f}, against {mean_departure_unlimited:.1f}"
     ),
     "high_at_end": (
-        "{high_at_start:,.4g} start high and {high_at_end:,.2f} end so;"
-        " {low_at_start:,.4g} start low and {low_at_end:,.3g} end so"
+        "{high_at_start:,.1f} start high and {high_at_end:,.1f} end so;"
+        " {low_at_start:,.1f} start low and {low_at_end:,.1f} end so"
     ),
     "others_drive_on": "{others_drive_on:.0%} of them do not",
     "low_lead": "by {low_lead:.0f} steps, on average",

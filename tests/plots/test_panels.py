@@ -278,7 +278,7 @@ def algorithm_1_rates(draw):
     rates = made_up("predicted", "measured", index=[0])
     shown = {n.get_label(): n for n in draw({"trials": trials, "rates": rates}).axes[0].lines}
     np.testing.assert_allclose(shown["10×10, a"].get_xydata(), trials.iloc[:2, :2])
-    np.testing.assert_allclose(shown["the two runs above"].get_xydata(), rates)
+    np.testing.assert_allclose(shown["the large grid"].get_xydata(), rates)
 
 
 def algorithm_1_mode(draw):
