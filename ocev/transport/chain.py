@@ -92,7 +92,6 @@ class Reweighing:
         """A *quick pass*. Adds the vehicles by factor, and returns each trip's change in log Z."""
         phi = walks.onward(self.links, self.rest, factors)
         phi_hat = np.zeros(len(phi))
-        with np.errstate(all="ignore"):  # a step that is far too long is tried again, shorter
-            phi_hat[self.sources] = self.vehicles / phi[self.sources]  # (16a)
+        phi_hat[self.sources] = self.vehicles / phi[self.sources]  # (16a)
         walks.send(self.links, factors, phi, phi_hat, flows)
         return log(phi[self.sources])

@@ -222,10 +222,12 @@ class QuickPasses:
         self._loads, self._skipped = state.loads[working], np.zeros(0)
         self._value = -state.epsilon * (passes.trips["vehicles"] * state.found.log_sums).sum()
 
+    @np.errstate(all="ignore")  # a step that overflows is tried again, shorter
     def __call__(self, prices: np.ndarray) -> tuple[float, np.ndarray]:
         """The first call must be at the prices of the full pass."""
         factors = np.append(1, exp(self._usage @ (self.anchor - prices) / self.epsilon))
 
+        @np.errstate(all="ignore")  # and each thread has its own setting
         def run(batch: Sequence[int]) -> tuple[float, np.ndarray]:
             flows, parts = np.zeros(len(factors)), [self._parts[g] for g in batch]
             return sum((p.vehicles * p.add_flows(factors, flows)).sum() for p in parts), flows

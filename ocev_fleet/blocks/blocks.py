@@ -25,7 +25,6 @@ from ocev_fleet.blocks.replay import BusDay, Replay
 from ocev_fleet.blocks.timetable import Timetable, require_timetable
 from ocev_fleet.blocks.whole_day import demand_of
 from ocev_fleet.common.folders import as_toml, with_trips
-from ocev_fleet.common.periods import level
 from ocev_fleet.common.tables import NAME, typed
 from ocev_fleet.power.stays import Demand, Fleet
 
@@ -153,8 +152,9 @@ class Blocks(Summarised, Fleet):
         """What the count assumes, and what the electric buses do."""
         facts, types = {}, self.timetable.vehicle_types
         if self.timetable.keep_blocks:  # one bus could drive several of them in turn
-            out = level([b.pull_out for b in self._days], [b.pull_in for b in self._days])
-            facts["out at once"] = f"at most {out.max():,.0f}"
+            leave, back = np.sort(self._summary[["pull_out", "pull_in"]].to_numpy(float), axis=0).T
+            out = np.searchsorted(leave, leave, "right") - np.searchsorted(back, leave, "right")
+            facts["out at once"] = f"at most {max(out.max(), 1):,}"
         if types["battery_kwh"].notna().any() and not self.timetable.has_depot_chargers:
             facts["assuming"] = "no bus charges at its depot during the day, only at night"
         if types["battery_kwh"].isna().any():

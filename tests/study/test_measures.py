@@ -208,7 +208,7 @@ def test_the_floor_is_the_cost_with_a_station_at_every_node_and_no_limits(costs)
 def test_the_measures_are_those_of_the_solutions_own_traffic(epsilon):
     solution = measures.solve_at(first_guess(side=8), epsilon)
     own, trip = solution.traffic(trips=[1]), measures.trip_behaviour(solution).loc[1]
-    totals = [table.sum(axis=None) for table in (own.waiting, own.entering, own.gained)]
+    totals = [table.to_numpy().sum() for table in (own.waiting, own.entering, own.gained)]
     means = trip[["departure", "driven", "charged"]].tolist()
     assert np.divide(totals, trip["vehicles"]).tolist() == pytest.approx(means)
     waiting = solution.traffic().waiting.sum(axis=1)
