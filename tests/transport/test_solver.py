@@ -158,14 +158,14 @@ def test_the_memory_limit_can_be_moved(monkeypatch):
 def test_another_processor_and_plain_python_give_the_same_solution(tmp_path, setting):
     code = (
         "import ocev; solution = ocev.solve(ocev.examples.example_1(), 0.004, 1e-8)\n"
-        "print(solution.objective, solution.traffic().gained.sum(axis=None))"
+        "print(solution.objective, solution.traffic().gained.to_numpy().sum())"
     )
     environment = os.environ | dict([setting.split("=")], NUMBA_CACHE_DIR=str(tmp_path))
     said = subprocess.check_output(
         [sys.executable, "-Werror::RuntimeWarning", "-c", code], env=environment
     )
     solution = ocev.solve(ocev.examples.example_1(), 0.004, 1e-8)
-    expected = solution.objective, solution.traffic().gained.sum(axis=None)
+    expected = solution.objective, solution.traffic().gained.to_numpy().sum()
     assert list(map(float, said.split())) == pytest.approx(expected, abs=1e-6)
 
 
