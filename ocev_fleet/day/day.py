@@ -25,7 +25,7 @@ from ocev_fleet.day import tables
 from ocev_fleet.places.chargers import Chargers
 from ocev_fleet.places.network import Network, checked
 
-FORMAT = 2  # 1 has no `unstaffed`, and is still written for a day without
+FORMAT = 2  # 1 has no `unstaffed`
 SETTINGS = ("minute_value", "stop_minutes", "floor_kwh", "unstaffed")
 _DAY = Bundle(
     kind="day",
